@@ -1,0 +1,24 @@
+#include "core/base/error.h"
+
+#include <string.h>
+
+bool error_is_format(int error)
+{
+    return error == -E_DAMAGED || error == -E_FOREIGN || error == -E_NEWER || error == -E_NO_BOOK;
+}
+
+const char *error_text(int error)
+{
+    switch (-error) {
+    case E_DAMAGED:
+        return "damaged or cut short";
+    case E_FOREIGN:
+        return "not in a hufffs format";
+    case E_NEWER:
+        return "written in a newer format version; upgrade hufffs";
+    case E_NO_BOOK:
+        return "its book is missing";
+    default:
+        return strerror(-error);
+    }
+}

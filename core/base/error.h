@@ -1,0 +1,41 @@
+/*
+ * The one error convention: a function that can fail returns a negative errno value, and zero or
+ * a count on success. Four errno values have a meaning of our own.
+ */
+#ifndef HUFFFS_ERROR_H
+#define HUFFFS_ERROR_H
+
+#include <errno.h>
+#include <stdbool.h>
+
+enum {
+    E_DAMAGED = EBADMSG,       /* stored bytes fail their checksum or break the format */
+    E_FOREIGN = EMEDIUMTYPE,   /* not one of our files at all */
+    E_NEWER = EPROTONOSUPPORT, /* a format version or feature that this program lacks */
+    E_NO_BOOK = ENOKEY,        /* coded with a book that is not at hand */
+};
+
+/* The error of the system call that just failed. */
+static inline int last_error(void)
+{
+    int error = -errno;
+    return error < 0 ? error : -EIO;
+}
+
+/* Turns a system call's 0 or -1 into our convention. */
+static inline int check_call(long result)
+{
+    return result < 0 ? last_error() : 0;
+}
+
+static inline int first_error(int earlier, int later)
+{
+    return earlier < 0 ? earlier : later;
+}
+
+/* True for the four errors above. */
+bool error_is_format(int error);
+
+const char *error_text(int error);
+
+#endif

@@ -1,0 +1,26 @@
+/* A book as a file: a header, then its image in blocks that need no book. See docs/format.md. */
+#ifndef HUFFFS_BOOK_FILE_H
+#define HUFFFS_BOOK_FILE_H
+
+#include "core/codec/block.h"
+
+enum { BOOK_FILE_MAX_BYTES = 10 << 20 };
+
+struct book_file {
+    uint8_t *bytes; /* the caller frees it */
+    size_t size;
+    uint64_t id;
+};
+
+int book_file_pack(const struct book *book, struct book_file *file);
+
+/* Checks the header and the checksum of file->bytes, and sets file->id. */
+int book_file_check(struct book_file *file);
+
+/* Does that too, and compiles the book. */
+int book_file_unpack(struct book_file *file, bool for_encoding, struct codec **codec);
+
+/* Whether a file that starts with these bytes claims to be a book. */
+bool book_file_has_magic(const uint8_t *bytes, size_t size);
+
+#endif

@@ -1,0 +1,114 @@
+/* Compiles a book's trees into the fast tables. */
+#include "core/codec/codec.h"
+
+#include "core/base/error.h"
+#include "core/base/memory.h"
+#include "core/codec/bits.h"
+
+#include <stdlib.h>
+
+static int compile_decoding(struct codec *codec, const uint32_t *ranked)
+{
+    const struct code *code = book_code(codec->book, CODE_MAIN);
+    size_t pool_bytes = POOL_START + POOL_SLACK_BYTES;
+    for (uint32_t symbol = SYMBOL_ENTRY; symbol < code->symbols; symbol++)
+        pool_bytes += book_token(codec->book, symbol).size;
+    size_t ops_bytes = code->symbols * sizeof *codec->ops;
+    codec->ops = table_alloc(ops_bytes + pool_bytes);
+    if (!codec->ops)
+        return -ENOMEM;
+    codec->pool = (uint8_t *)codec->ops + ops_bytes;
+
+    uint32_t offset = POOL_START;
+    for (uint32_t rank = 0; rank < code->symbols; rank++) {
+        codec->ops[rank] = ranked[rank];
+        if (ranked[rank] < SYMBOL_ENTRY)
+            continue;
+        struct token token = book_token(codec->book, ranked[rank]);
+        memcpy(codec->pool + offset, token.bytes, token.size);
+        codec->ops[rank] = offset * RUN_MAX_BYTES + token.size - 1;
+        offset += token.size;
+    }
+
+    decode_table_ranked(&codec->tables[CODE_MAIN], code, ranked);
+    int error = 0;
+    for (enum code_kind kind = CODE_DISTANCE; kind < CODE_KINDS && !error; kind++)
+        error =
+            decode_table_small(&codec->tables[kind], kind, book_code(codec->book, kind)->lengths);
+    return error;
+}
+
+static int compile_encoding(struct codec *codec, const uint32_t *ranked)
+{
+    const struct code *code = book_code(codec->book, CODE_MAIN);
+    codec->slots = table_alloc(code->symbols * (sizeof *codec->slots + 1));
+    codec->slot_of_symbol = malloc(code->symbols * sizeof *codec->slot_of_symbol);
+    if (!codec->slots || !codec->slot_of_symbol)
+        return -ENOMEM;
+    codec->slot_bits = (uint8_t *)(codec->slots + code->symbols);
+
+    uint32_t next_slot = SYMBOL_ENTRY;
+    for (uint32_t rank = 0; rank < code->symbols; rank++) {
+        uint32_t symbol = ranked[rank];
+        uint32_t slot = symbol < SYMBOL_ENTRY ? symbol : next_slot++;
+        uint32_t field = field_of(code->words[symbol], code->lengths[symbol]);
+        codec->slots[slot] = (struct slot){field, codec->ops[rank]};
+        codec->slot_bits[slot] = code->lengths[symbol];
+        codec->slot_of_symbol[symbol] = slot;
+    }
+
+    const uint8_t *lengths = book_code(codec->book, CODE_DISTANCE)->lengths;
+    for (uint32_t symbol = 0; symbol < DISTANCE_SYMBOLS; symbol++)
+        codec->distance_bits[symbol] =
+            (uint8_t)(lengths[symbol] + small_code_range(CODE_DISTANCE, symbol).extra_bits);
+    return phrases_build(codec);
+}
+
+int codec_new(struct book *book, uint64_t id, bool for_encoding, struct codec **made)
+{
+    struct codec *codec = calloc(1, sizeof *codec);
+    if (!codec) {
+        book_free(book);
+        return -ENOMEM;
+    }
+    codec->book = book;
+    codec->id = id;
+
+    const struct code *code = book_code(book, CODE_MAIN);
+    uint32_t *ranked = malloc(code->symbols * sizeof *ranked);
+    int error = -ENOMEM;
+    if (ranked) {
+        avl_list(&code->by_word, ranked);
+        error = compile_decoding(codec, ranked);
+    }
+    if (!error && for_encoding)
+        error = compile_encoding(codec, ranked);
+    free(ranked);
+    if (error)
+        codec_free(codec);
+    else
+        *made = codec;
+    return error;
+}
+
+void codec_free(struct codec *codec)
+{
+    if (!codec)
+        return;
+    phrases_free(&codec->phrases);
+    free(codec->slot_of_symbol);
+    free(codec->slots);
+    free(codec->ops);
+    book_free(codec->book);
+    free(codec);
+}
+
+uint64_t codec_id(const struct codec *codec)
+{
+    return codec->id;
+}
+
+const struct book *codec_book(const struct codec *codec)
+{
+    return codec->book;
+}

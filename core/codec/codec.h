@@ -1,0 +1,38 @@
+/* The tables compiled from a book. Private to core/codec. */
+#ifndef HUFFFS_CODEC_H
+#define HUFFFS_CODEC_H
+
+#include "core/codec/decode_table.h"
+#include "core/codec/phrases.h"
+
+/*
+ * An op says what a main symbol puts out: (source << 8) + length - 1. Source 0 is a match and 1 an
+ * escape, so a run is its own op. Any other source is an offset in the pool.
+ */
+enum { OP_MATCH, OP_ESCAPE, POOL_START, POOL_SLACK_BYTES = 64 };
+
+/*
+ * The encoder numbers main symbols by slot: runs keep their number, and entries follow by word, so
+ * that the frequent ones share cache lines.
+ */
+struct slot {
+    uint32_t field;
+    uint32_t op;
+};
+
+struct codec {
+    struct book *book;
+    uint64_t id;
+    uint8_t *pool; /* the entries' bytes, most frequent first */
+    uint32_t *ops; /* by rank: a symbol's position among the words */
+    struct decode_table tables[CODE_KINDS];
+
+    /* For encoding only. */
+    struct slot *slots;
+    uint8_t *slot_bits; /* the length of each slot's word, packed closer than in `slots` */
+    uint32_t *slot_of_symbol;
+    uint8_t distance_bits[DISTANCE_SYMBOLS]; /* extra bits included */
+    struct phrases phrases;
+};
+
+#endif

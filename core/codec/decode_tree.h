@@ -1,0 +1,10 @@
+/* The plain decoder: every word is looked up in an AVL tree. It is the oracle for the fast one. */
+#ifndef HUFFFS_DECODE_TREE_H
+#define HUFFFS_DECODE_TREE_H
+
+#include "core/codec/frame.h"
+
+/* Decodes a coded frame and returns its size. `book` is NULL if the frame needs none. */
+int decode_by_tree(const struct book *book, const struct frame *frame, uint8_t *text);
+
+#endif

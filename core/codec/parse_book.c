@@ -1,0 +1,196 @@
+/*
+ * The text is first cut into pieces by longest entry. A match may then stand in for any row of
+ * whole pieces, and the price of each is known in bits, so the best choice is a shortest path.
+ */
+#include "core/codec/parse_book.h"
+
+#include "core/codec/codec.h"
+
+enum {
+    HASHED_BYTES = 8,
+    MIN_MATCH_BYTES = 4,
+    LONG_MATCH_BYTES = 64, /* taken at once: no match is sought inside it */
+    ESCAPED_BYTE_BITS = 6, /* a rough price */
+};
+
+/*
+ * A route is the cheapest known way to reach a piece: its bits, the distance of its latest match,
+ * and how many pieces its last step spans if that is a match (else 0). The cheaper is the smaller.
+ */
+static inline uint64_t route_of(uint64_t bits, uint32_t distance, uint32_t span)
+{
+    return bits << 32 | distance << 16 | span;
+}
+
+static inline uint32_t route_distance(uint64_t route)
+{
+    return (uint32_t)route >> 16;
+}
+
+static inline uint32_t route_span(uint64_t route)
+{
+    return route & 0xffff;
+}
+
+KERNEL void index_starts(struct book_parser *parser, uint32_t size)
+{
+    const struct pieces *pieces = &parser->pieces;
+    uint32_t words = size / 64 + 1;
+    memset(parser->start_bits, 0, words * sizeof *parser->start_bits);
+    for (size_t i = 0, count = pieces->count; i <= count; i++)
+        parser->start_bits[pieces->starts[i] / 64] |= 1ULL << pieces->starts[i] % 64;
+    for (uint32_t word = 0, before = 0; word < words; word++) {
+        parser->starts_before[word] = before;
+        before += (uint32_t)__builtin_popcountll(parser->start_bits[word]);
+    }
+}
+
+/* The last piece that starts at or before `offset`. */
+KERNEL size_t piece_at(const struct book_parser *parser, size_t offset)
+{
+    uint64_t upto = parser->start_bits[offset / 64] << (63 - offset % 64);
+    return parser->starts_before[offset / 64] + (size_t)__builtin_popcountll(upto) - 1;
+}
+
+/*
+ * Gives each piece its price, and the distance back to the last piece that began with the same
+ * bytes. No turn of this loop waits for another, so its cache misses overlap.
+ */
+KERNEL void price_pieces(struct book_parser *parser, const struct codec *codec, const uint8_t *text)
+{
+    const struct pieces *pieces = &parser->pieces;
+    const uint8_t *slot_bits = codec->slot_bits;
+    unsigned hash_bits = MIN(top_bit(pieces->count) + 2, BOOK_HASH_BITS);
+    memset(parser->seen, 0, sizeof *parser->seen << hash_bits);
+    for (size_t piece = 1, count = pieces->count; piece < count; piece++) {
+        uint32_t start = pieces->starts[piece];
+        uint32_t bits = slot_bits[pieces->slots[piece]];
+        if (UNLIKELY(pieces->slots[piece] == 0)) {
+            uint32_t length = pieces->starts[piece + 1] - start;
+            bits = slot_bits[SYMBOL_ESCAPE + length - 1] + length * ESCAPED_BYTE_BITS;
+        }
+        uint16_t *seen = &parser->seen[hash_start(text + start, HASHED_BYTES, hash_bits)];
+        uint32_t distance = start - *seen;
+        *seen = (uint16_t)start;
+        uint32_t symbol = REPEATS + bucket_of(distance - 1, DISTANCE_PRECISION);
+        parser->prices[piece] =
+            (struct price){(uint16_t)distance, codec->distance_bits[symbol], (uint8_t)bits};
+    }
+}
+
+KERNEL void find_routes(struct book_parser *parser, const struct codec *codec, const uint8_t *text,
+                        uint32_t size)
+{
+    const uint32_t *starts = parser->pieces.starts;
+    const uint8_t *match_bits = codec->slot_bits + SYMBOL_MATCH;
+    const uint32_t repeat_bits = codec->distance_bits[0];
+    const size_t count = parser->pieces.count;
+    uint64_t *routes = parser->routes;
+    memset(routes, 0xff, (count + 1) * sizeof *routes);
+    index_starts(parser, size);
+    price_pieces(parser, codec, text);
+
+    routes[1] = route_of(0, 1, 0); /* nothing lies before the first piece to match it */
+    for (size_t piece = 1; piece < count; piece++) {
+        struct price price = parser->prices[piece];
+        uint64_t bits = routes[piece] >> 32;
+        uint32_t last = route_distance(routes[piece]);
+        routes[piece + 1] = MIN(routes[piece + 1], route_of(bits + price.piece_bits, last, 0));
+
+        /* Most pieces have no match at either distance. */
+        uint32_t start = starts[piece];
+        const uint8_t *here = text + start;
+        uint32_t limit = MIN(size - start, RUN_MAX_BYTES);
+        uint32_t far = common_length(here, here - price.distance, limit);
+        uint32_t again = common_length(here, here - last, limit);
+        bool repeats = again + 2 >= far;
+        uint32_t length = repeats ? again : far;
+        if (length < MIN_MATCH_BYTES)
+            continue;
+        size_t to = piece_at(parser, start + length);
+        bits += match_bits[(uint8_t)(starts[to] - start - 1)];
+        bits += repeats ? repeat_bits : price.distance_bits;
+
+        /* A match that covers no whole piece offers `piece` a dearer route, which is ignored. */
+        uint64_t route = route_of(bits, repeats ? last : price.distance, (uint32_t)(to - piece));
+        routes[to] = MIN(routes[to], route);
+        if (UNLIKELY(starts[to] - start >= LONG_MATCH_BYTES))
+            piece = to - 1;
+    }
+}
+
+/* Lists the pieces where the best route stops, from the last back. Returns their number. */
+KERNEL size_t list_stops(struct book_parser *parser, const struct codec *codec)
+{
+    uint32_t *stops = parser->stops + PREFETCH_PIECES;
+    size_t count = 0;
+    for (uint32_t piece = parser->pieces.count; piece > 0; count++) {
+        stops[count] = piece;
+        __builtin_prefetch(&codec->slots[parser->pieces.slots[piece - 1]]);
+        piece -= MAX(route_span(parser->routes[piece]), 1);
+    }
+    for (int i = 0; i < PREFETCH_PIECES; i++)
+        parser->stops[i] = 1;
+    return count;
+}
+
+KERNEL const uint8_t *entry_bytes(const struct codec *codec, uint32_t slot)
+{
+    return codec->pool + codec->slots[slot].op / RUN_MAX_BYTES;
+}
+
+KERNEL bool entry_is(const struct codec *codec, uint32_t slot, const uint8_t *text, uint32_t length)
+{
+    return slot != 0 && run_length(codec->slots[slot].op) == length &&
+           common_length(text, entry_bytes(codec, slot), length) == length;
+}
+
+KERNEL void follow_route(struct book_parser *parser, const struct codec *codec, const uint8_t *text,
+                         struct parse *parse)
+{
+    const struct pieces *pieces = &parser->pieces;
+    uint32_t from = 0;
+    for (size_t left = list_stops(parser, codec); left-- > 0;) {
+        __builtin_prefetch(entry_bytes(codec, pieces->slots[parser->stops[left] - 1]));
+        uint32_t to = parser->stops[left + PREFETCH_PIECES];
+        uint32_t length = pieces->starts[to] - pieces->starts[from];
+        const uint8_t *bytes = text + pieces->starts[from];
+        if (route_span(parser->routes[to]))
+            parse_add_match(parse, length, route_distance(parser->routes[to]));
+        else if (entry_is(codec, pieces->slots[from], bytes, length))
+            parse_add(parse, CODE_MAIN, pieces->slots[from]);
+        else
+            parse_add_escape(parse, bytes, length);
+        from = to;
+    }
+}
+
+KERNEL void choose(struct book_parser *parser, const struct codec *codec, const uint8_t *text,
+                   uint32_t size, bool with_matches, struct parse *parse)
+{
+    if (with_matches)
+        find_routes(parser, codec, text, size);
+    else
+        memset(parser->routes, 0, (parser->pieces.count + 1) * sizeof *parser->routes);
+    follow_route(parser, codec, text, parse);
+}
+
+CPU_FAST static void choose_fast(struct book_parser *parser, const struct codec *codec,
+                                 const uint8_t *text, uint32_t size, bool with_matches,
+                                 struct parse *parse)
+{
+    choose(parser, codec, text, size, with_matches, parse);
+}
+
+void parse_with_book(struct book_parser *parser, const struct codec *codec, const uint8_t *text,
+                     uint32_t size, bool with_matches, struct parse *parse)
+{
+    struct tokens tokens = {0, parser->token_starts, parser->token_keys};
+    tokenize(text, size, parser->fast_cpu, &tokens);
+    phrases_cut(codec, text, &tokens, parser->fast_cpu, &parser->pieces);
+    parse_start(parse);
+    if (parser->fast_cpu)
+        choose_fast(parser, codec, text, size, with_matches, parse);
+    else
+        choose(parser, codec, text, size, with_matches, parse);
+}

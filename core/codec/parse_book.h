@@ -1,0 +1,34 @@
+/* Parses a block into a book's entries, with matches where they cost fewer bits. */
+#ifndef HUFFFS_PARSE_BOOK_H
+#define HUFFFS_PARSE_BOOK_H
+
+#include "core/codec/parse.h"
+#include "core/codec/phrases.h"
+
+enum { BOOK_HASH_BITS = 14, PREFETCH_PIECES = 8 };
+
+struct price {
+    uint16_t distance; /* of the likeliest match */
+    uint8_t distance_bits;
+    uint8_t piece_bits;
+};
+
+/* Working memory. */
+struct book_parser {
+    bool fast_cpu;
+    uint32_t token_starts[BLOCK_BYTES + TOKEN_SLACK];
+    uint32_t token_keys[BLOCK_BYTES + TOKEN_SLACK];
+    struct pieces pieces;
+    uint64_t start_bits[BLOCK_BYTES / 64 + 1];    /* a bit for each byte that starts a piece */
+    uint32_t starts_before[BLOCK_BYTES / 64 + 1]; /* the set bits in earlier words */
+    uint16_t seen[1 << BOOK_HASH_BITS];           /* the latest piece start with each hash */
+    struct price prices[BLOCK_BYTES];
+    uint64_t routes[BLOCK_BYTES + 1];
+    uint32_t stops[PREFETCH_PIECES + BLOCK_BYTES];
+};
+
+/* `text` has TEXT_SLACK_BYTES on both sides. Entries come out as slots. */
+void parse_with_book(struct book_parser *parser, const struct codec *codec, const uint8_t *text,
+                     uint32_t size, bool with_matches, struct parse *parse);
+
+#endif

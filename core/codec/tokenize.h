@@ -1,0 +1,28 @@
+/*
+ * Cuts text into tokens: a run of letters and non-ASCII bytes, with one space or underscore before
+ * it; one CJK character; up to two digits; or a run of any other one byte. Only the encoder knows
+ * this rule. To the decoder an entry is a byte string, so the rule can change and the format not.
+ */
+#ifndef HUFFFS_TOKENIZE_H
+#define HUFFFS_TOKENIZE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+    TOKEN_MAX_BYTES = 32,
+    TEXT_SLACK_BYTES =
+        64,           /* must be readable on both sides of a text; their values do not matter */
+    TOKEN_SLACK = 32, /* the room that the arrays need beyond an item for each byte */
+};
+
+struct tokens {
+    uint32_t count;
+    uint32_t *starts; /* starts[count] is the size */
+    uint32_t *keys;   /* a hash of each token, then TOKEN_SLACK zeros */
+};
+
+void tokenize(const uint8_t *text, size_t size, bool fast_cpu, struct tokens *tokens);
+
+#endif
