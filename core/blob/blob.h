@@ -1,0 +1,86 @@
+/*
+ * One .hcz file: a row of blocks that can be read and replaced one by one.
+ *
+ * Changes stay private until a commit, which survives the death of the process. A sync makes them
+ * survive a power cut as well. Every function is thread-safe, and coding runs outside the lock.
+ */
+#ifndef HUFFFS_BLOB_H
+#define HUFFFS_BLOB_H
+
+#include "core/blob/coder.h"
+#include "core/blob/io.h"
+
+#define BLOB_MAX_BYTES (1ULL << 46)
+
+enum blob_flags {
+    /* The file was being written when its machine or process stopped. If its first content never
+     * reached the disk whole, it opens as empty rather than as damaged. */
+    BLOB_AFTER_CRASH = 1,
+};
+
+struct blob;
+
+/* `io` and `coder` must outlive the blob. With no coder, only the stored bytes are at hand. */
+int blob_open(struct blob_io *io, struct coder *coder, unsigned flags, struct blob **opened);
+
+/* Drops what was not committed. */
+void blob_close(struct blob *blob);
+
+static inline uint64_t blocks_in(uint64_t bytes)
+{
+    return (bytes + BLOCK_BYTES - 1) / BLOCK_BYTES;
+}
+
+uint64_t blob_size(struct blob *blob);
+
+/* Returns how many bytes the block holds. The rest of it, up to the file's size, is zeros. */
+int blob_read_block(struct blob *blob, uint64_t block, uint8_t text[BLOCK_BUFFER_BYTES]);
+
+/* Returns the size of the block as it is stored, which is 0 for a hole. */
+int blob_read_stored(struct blob *blob, uint64_t block, uint8_t stored[BLOCK_MAX_STORED_BYTES]);
+
+/* Returns 1 and gives the id of the book that the block needs, or 0 if it needs none. */
+int blob_block_book(struct blob *blob, uint64_t block, uint64_t *id);
+
+/* How many blocks from this one on cannot be read if it cannot: more under a damaged node. */
+uint64_t blob_damage_span(struct blob *blob, uint64_t block);
+
+/* Moves *block on to the next that holds data, or is a hole; at most to the end of the file. */
+int blob_seek(struct blob *blob, bool to_data, uint64_t *block);
+
+/* Replaces a block, and grows the file to hold it. On failure the block keeps what it had. */
+int blob_write_block(struct blob *blob, uint64_t block, const uint8_t *text, size_t size);
+
+/* Makes holes of the blocks from `first` up to `end`. */
+int blob_punch(struct blob *blob, uint64_t first, uint64_t end);
+
+/* To zero, this takes effect at once, needs no space, and works on a broken blob. */
+int blob_truncate(struct blob *blob, uint64_t size);
+
+/*
+ * After a failure of any of these three, or of a punch or a truncation, the blob is broken: it
+ * takes no more changes. Open it again to go on from its last commit.
+ */
+int blob_commit(struct blob *blob);
+int blob_sync(struct blob *blob); /* commits first */
+
+/* Syncs, then closes the gaps in the file. `go_on` (may be NULL) is asked before each step. */
+int blob_compact(struct blob *blob, bool (*go_on)(void *context), void *context);
+
+/* Gives back the space that changes since the last commit took. Then close the blob. */
+void blob_abandon(struct blob *blob);
+
+struct blob_status {
+    uint64_t live_bytes;
+    uint64_t wasted_bytes;
+    bool changed;   /* since the last commit */
+    bool unsettled; /* its last commit will be verified at each opening, until a sync */
+    bool broken;
+    bool mended;       /* a flipped bit in the header or the index was corrected in memory */
+    bool stepped_back; /* the last commit was incomplete, and the one before it is in force */
+    bool torn;         /* likewise for its first content: it opened as empty */
+};
+
+struct blob_status blob_status(struct blob *blob);
+
+#endif

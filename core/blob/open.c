@@ -1,0 +1,155 @@
+/* Opening a blob: finds the newest state that reached the disk whole. */
+#include "core/base/bytes.h"
+#include "core/base/error.h"
+#include "core/blob/internal.h"
+
+#include <stdlib.h>
+
+struct verification {
+    struct index trusted;
+    uint8_t stored[BLOCK_MAX_STORED_BYTES];
+};
+
+static int verify_piece(void *context, unsigned level, uint64_t number, struct ref ref)
+{
+    struct verification *job = context;
+    struct ref known;
+    if (index_get(&job->trusted, level, number, &known, NULL) == 0 && ref_equal(ref, known))
+        return WALK_SKIP;
+    return level > 0 ? 0 : space_load(job->trusted.space, ref, place_seed(0, number), job->stored);
+}
+
+/* Checks the pieces of `state` that `trusted` does not share. E_DAMAGED if any is not there. */
+static int verify(struct blob *blob, const struct state *state, const struct state *trusted)
+{
+    struct verification *job = malloc(sizeof *job);
+    if (!job)
+        return -ENOMEM;
+    struct index index;
+    index_init(&index, &blob->space, state);
+    index_init(&job->trusted, &blob->space, trusted);
+    int error = index_walk(&index, verify_piece, job);
+    index_free(&job->trusted);
+    free(job);
+    return error;
+}
+
+static int read_header(struct blob *blob, bool after_crash)
+{
+    uint8_t bytes[HEADER_BYTES];
+    ssize_t got = blob->space.io->read(blob->space.io, bytes, sizeof bytes, 0);
+    if (got <= 0)
+        return (int)got;
+    if (after_crash && all_zero(bytes, (size_t)got)) {
+        blob->torn = true;
+        return 0;
+    }
+    int result = header_unpack(bytes, (size_t)got, &blob->header);
+    if (result < 0)
+        return result;
+    blob->has_header = true;
+    blob->mended = result;
+    if (!after_crash || !blob->header.fresh)
+        return 0;
+
+    result = verify(blob, &blob->header.stable, &empty_state);
+    if (result != -E_DAMAGED)
+        return result;
+    blob->header.stable = empty_state;
+    blob->torn = true;
+    return 0;
+}
+
+static int read_pending(struct blob *blob, struct state *state)
+{
+    struct ref ref = blob->header.pending;
+    uint8_t bytes[STATE_BYTES];
+    if (ref.size != sizeof bytes)
+        return -E_DAMAGED;
+    int error = space_load(&blob->space, ref, place_seed(LEVEL_RECORD, 0), bytes);
+    if (!error)
+        error = state_unpack(bytes, state);
+    return error ? error : verify(blob, state, &blob->header.stable);
+}
+
+static int load(struct blob *blob, bool after_crash)
+{
+    int64_t length = blob->space.io->length(blob->space.io);
+    if (length < 0)
+        return (int)length;
+    blob->space.length = (uint64_t)length;
+    blob->header = (struct header){.fresh = true, .stable = empty_state};
+    int error = length > 0 ? read_header(blob, after_crash) : 0;
+    if (error)
+        return error;
+
+    struct state state = blob->header.stable;
+    if (blob->header.pending.size) {
+        error = read_pending(blob, &state);
+        if (error && error != -E_DAMAGED)
+            return error;
+        blob->stepped_back = error;
+        blob->torn &= blob->stepped_back;
+        if (blob->stepped_back)
+            state = blob->header.stable;
+    }
+    blob_adopt(blob, &state);
+    return 0;
+}
+
+void blob_adopt(struct blob *blob, const struct state *state)
+{
+    struct ref record = blob->stepped_back ? (struct ref){0} : blob->header.pending;
+    blob->committed = *state;
+    blob->size = state->size;
+    blob->changed = false;
+    index_free(&blob->index);
+    index_init(&blob->index, &blob->space, state);
+    space_forget(&blob->space);
+    blob->space.live = state->live;
+    blob->space.end = MAX(state->end, record.offset + record.size);
+}
+
+int blob_open(struct blob_io *io, struct coder *coder, unsigned flags, struct blob **opened)
+{
+    struct blob *blob = calloc(1, sizeof *blob);
+    if (!blob)
+        return -ENOMEM;
+    pthread_mutex_init(&blob->lock, NULL);
+    blob->coder = coder;
+    blob->space.io = io;
+    int error = load(blob, flags & BLOB_AFTER_CRASH);
+    if (error)
+        blob_close(blob);
+    else
+        *opened = blob;
+    return error;
+}
+
+void blob_close(struct blob *blob)
+{
+    if (!blob)
+        return;
+    index_free(&blob->index);
+    space_forget(&blob->space);
+    pthread_mutex_destroy(&blob->lock);
+    free(blob);
+}
+
+struct blob_status blob_status(struct blob *blob)
+{
+    pthread_mutex_lock(&blob->lock);
+    const struct space *space = &blob->space;
+    struct blob_status status = {
+        .live_bytes = space->live,
+        .wasted_bytes = space->length - MIN(space->length, HEADER_BYTES + space->live),
+        .changed = blob->changed,
+        .unsettled = blob->header.pending.size != 0,
+        .broken = blob->broken != 0,
+        .mended = blob->mended || blob->index.mended,
+        .stepped_back = blob->stepped_back,
+        .torn = blob->torn,
+    };
+    pthread_mutex_unlock(&blob->lock);
+    return status;
+}

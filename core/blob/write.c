@@ -1,0 +1,161 @@
+/* Changing a blob's blocks and size. */
+#include "core/base/bytes.h"
+#include "core/base/error.h"
+#include "core/blob/internal.h"
+
+#include <stdlib.h>
+
+int blob_break_on(struct blob *blob, int error)
+{
+    blob->broken = first_error(blob->broken, error);
+    return error;
+}
+
+int blob_begin_change(struct blob *blob)
+{
+    if (blob->broken)
+        return blob->broken;
+    if (!blob->has_header) {
+        uint8_t bytes[HEADER_BYTES];
+        header_pack(&blob->header, bytes);
+        int error = blob->space.io->write(blob->space.io, bytes, sizeof bytes, 0);
+        if (error) {
+            (void)blob->space.io->truncate(blob->space.io, 0); /* leave no part of a header */
+            return error;
+        }
+        blob->has_header = true;
+        blob->space.length = MAX(blob->space.length, HEADER_BYTES);
+    }
+    /*
+     * A commit of an earlier writer may be on disk in place of the one that we read, with pieces
+     * anywhere in the file. So until our first sync, only what lies past the file is free.
+     */
+    if (!blob->changed)
+        blob->space.end = MAX(blob->space.end, blob->space.length);
+    blob->changed = true;
+    return 0;
+}
+
+static int grow(struct blob *blob, uint64_t size)
+{
+    if (size <= blob->size)
+        return 0;
+    int error = blob_break_on(blob, index_fit(&blob->index, size));
+    if (!error)
+        blob->size = size;
+    return error;
+}
+
+static int put_block(struct blob *blob, uint64_t block, const uint8_t *stored, size_t stored_size,
+                     uint64_t end)
+{
+    struct ref ref = {0};
+    int error = blob_begin_change(blob);
+    if (!error && stored_size > 0)
+        error = space_store(&blob->space, stored, stored_size, place_seed(0, block), &ref);
+    if (error)
+        return error;
+    error = grow(blob, end);
+    if (!error)
+        error = index_set(&blob->index, block, ref);
+    if (error)
+        space_release(&blob->space, ref);
+    return error;
+}
+
+int blob_write_block(struct blob *blob, uint64_t block, const uint8_t *text, size_t size)
+{
+    if (block >= BLOB_MAX_BYTES / BLOCK_BYTES)
+        return -EFBIG;
+    size_t kept = size; /* zeros at the end go without saying */
+    while (kept >= 8 && load_le64(text + kept - 8) == 0)
+        kept -= 8;
+    while (kept > 0 && text[kept - 1] == 0)
+        kept--;
+    uint8_t stored[BLOCK_MAX_STORED_BYTES];
+    int stored_size = kept ? coder_encode(blob->coder, text, kept, stored) : 0;
+    if (stored_size < 0)
+        return stored_size;
+
+    pthread_mutex_lock(&blob->lock);
+    int error = put_block(blob, block, stored, (size_t)stored_size, block * BLOCK_BYTES + size);
+    pthread_mutex_unlock(&blob->lock);
+    return error;
+}
+
+static int punch(struct blob *blob, uint64_t block, uint64_t end)
+{
+    int error = 0;
+    for (uint64_t span; block < MIN(end, blocks_in(blob->size)) && !error; block += span) {
+        struct ref ref;
+        error = index_get(&blob->index, 0, block, &ref, &span);
+        if (!error && ref.size)
+            error = index_set(&blob->index, block, (struct ref){0});
+    }
+    return blob_break_on(blob, error);
+}
+
+int blob_punch(struct blob *blob, uint64_t first, uint64_t end)
+{
+    pthread_mutex_lock(&blob->lock);
+    int error = blob->size > 0 ? blob_begin_change(blob) : 0;
+    if (!error)
+        error = punch(blob, first, end);
+    pthread_mutex_unlock(&blob->lock);
+    return error;
+}
+
+static int empty(struct blob *blob)
+{
+    int error = blob->space.io->truncate(blob->space.io, 0);
+    if (error)
+        return blob_break_on(blob, error);
+    blob->header = (struct header){.fresh = true, .stable = empty_state};
+    blob->has_header = blob->mended = blob->stepped_back = blob->torn = false;
+    blob->broken = 0;
+    blob->space.length = 0;
+    blob_adopt(blob, &empty_state);
+    return 0;
+}
+
+static int resize(struct blob *blob, uint64_t size)
+{
+    if (size == 0)
+        return empty(blob);
+    int error = blob_begin_change(blob);
+    if (error || size >= blob->size)
+        return error ? error : grow(blob, size);
+    error = punch(blob, blocks_in(size), UINT64_MAX);
+    if (!error)
+        error = blob_break_on(blob, index_fit(&blob->index, size));
+    if (!error)
+        blob->size = size;
+    return error;
+}
+
+/* Drops what the last block holds past `size`, or it would come back when the file grows. */
+static int cut_last_block(struct blob *blob, uint64_t size)
+{
+    uint8_t *text = malloc(BLOCK_BUFFER_BYTES);
+    if (!text)
+        return -ENOMEM;
+    int held = blob_read_block(blob, size / BLOCK_BYTES, text);
+    int error = MIN(held, 0);
+    if (held > (int)(size % BLOCK_BYTES))
+        error = blob_write_block(blob, size / BLOCK_BYTES, text, size % BLOCK_BYTES);
+    free(text);
+    return error;
+}
+
+int blob_truncate(struct blob *blob, uint64_t size)
+{
+    if (size > BLOB_MAX_BYTES)
+        return -EFBIG;
+    int error = size < blob_size(blob) && size % BLOCK_BYTES ? cut_last_block(blob, size) : 0;
+    if (error)
+        return error;
+    pthread_mutex_lock(&blob->lock);
+    error = resize(blob, size);
+    pthread_mutex_unlock(&blob->lock);
+    return error;
+}
