@@ -1,0 +1,200 @@
+#include "core/store/books.h"
+
+#include "core/base/error.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#define CURRENT_FILE "current"
+
+enum { ID_DIGITS = 16 };
+
+struct loaded_book {
+    struct loaded_book *next;
+    struct codec *codec;
+    bool encodes;
+};
+
+struct book_name books_name(uint64_t id, int copy)
+{
+    struct book_name name;
+    (void)snprintf(name.text, sizeof name.text, BOOK_ID_FORMAT ".%s", id, copy ? "spare" : "book");
+    return name;
+}
+
+static bool parse_id(const char *text, size_t size, uint64_t *id)
+{
+    char digits[ID_DIGITS + 1] = {0};
+    memcpy(digits, text, size < ID_DIGITS ? size : ID_DIGITS);
+    *id = strtoull(digits, NULL, 16);
+    return strspn(digits, "0123456789abcdef") == ID_DIGITS;
+}
+
+int books_read_copy(struct store *store, uint64_t id, int copy, struct book_file *file)
+{
+    struct book_name name = books_name(id, copy);
+    int error = store_get(store, name.text, BOOK_FILE_MAX_BYTES, &file->bytes, &file->size);
+    if (!error)
+        error = book_file_check(file);
+    if ((!error && file->id != id) || error == -EFBIG || error == -E_FOREIGN)
+        return -E_DAMAGED;
+    return error == -ENOENT ? -E_NO_BOOK : error;
+}
+
+static int check_copy(struct store *store, uint64_t id, int copy)
+{
+    struct book_file file;
+    int error = books_read_copy(store, id, copy, &file);
+    free(file.bytes);
+    return error;
+}
+
+int books_current(struct store *store, uint64_t *id)
+{
+    uint8_t *bytes;
+    size_t size;
+    int error = store_get(store, CURRENT_FILE, ID_DIGITS + 1, &bytes, &size);
+    if (error == -EFBIG || (!error && !parse_id((const char *)bytes, size, id)))
+        error = -E_DAMAGED;
+    free(bytes);
+    return error;
+}
+
+int books_install(struct store *store, const struct book_file *file)
+{
+    int error = 0;
+    for (int copy = 0; copy < BOOK_COPIES && !error; copy++) {
+        struct book_name name = books_name(file->id, copy);
+        if (check_copy(store, file->id, copy) < 0)
+            error = store_put(store, name.text, file->bytes, file->size);
+    }
+    uint64_t current;
+    if (error || (books_current(store, &current) == 0 && current == file->id))
+        return error;
+    char line[ID_DIGITS + 2];
+    (void)snprintf(line, sizeof line, BOOK_ID_FORMAT "\n", file->id);
+    return store_put(store, CURRENT_FILE, line, ID_DIGITS + 1);
+}
+
+static int remember(struct store *store, struct codec *codec, bool encodes)
+{
+    struct loaded_book *book = malloc(sizeof *book);
+    if (!book) {
+        codec_free(codec);
+        return -ENOMEM;
+    }
+    *book = (struct loaded_book){store->books, codec, encodes};
+    store->books = book;
+    return 0;
+}
+
+int books_adopt(struct store *store, struct codec *codec)
+{
+    pthread_mutex_lock(&store->books_lock);
+    int error = remember(store, codec, false);
+    pthread_mutex_unlock(&store->books_lock);
+    return error;
+}
+
+static int compile(struct store *store, uint64_t id, bool for_encoding)
+{
+    int error = -E_NO_BOOK;
+    for (int copy = 0; copy < BOOK_COPIES; copy++) {
+        struct book_file file;
+        struct codec *codec;
+        int result = books_read_copy(store, id, copy, &file);
+        if (!result)
+            result = book_file_unpack(&file, for_encoding, &codec);
+        free(file.bytes);
+        if (!result)
+            return remember(store, codec, for_encoding);
+        error = result == -E_NO_BOOK ? error : result;
+    }
+    return error == -E_DAMAGED ? -E_NO_BOOK : error; /* the block that asks is not at fault */
+}
+
+int books_load(struct store *store, uint64_t id, bool for_encoding, const struct codec **codec)
+{
+    pthread_mutex_lock(&store->books_lock);
+    struct loaded_book *book = store->books;
+    while (book && (codec_id(book->codec) != id || (for_encoding && !book->encodes)))
+        book = book->next;
+    int error = book ? 0 : compile(store, id, for_encoding);
+    if (!error)
+        *codec = (book ? book : store->books)->codec;
+    pthread_mutex_unlock(&store->books_lock);
+    return error;
+}
+
+int books_find(void *store, uint64_t id, const struct codec **codec)
+{
+    return books_load(store, id, false, codec);
+}
+
+int books_list(struct store *store, uint64_t **ids, size_t *count)
+{
+    struct names names = {0};
+    int error = store->folder < 0 ? 0 : names_list_raw(store->folder, &names);
+    *count = 0;
+    *ids = calloc(names.count + 1, sizeof **ids);
+    for (size_t i = 0; *ids && i < names.count; i++) {
+        uint64_t id;
+        if (parse_id(names.items[i], strlen(names.items[i]), &id) &&
+            (*count == 0 || (*ids)[*count - 1] != id))
+            (*ids)[(*count)++] = id;
+    }
+    names_free(&names);
+    return *ids ? error : -ENOMEM;
+}
+
+static void heal(struct store *store, uint64_t id)
+{
+    struct book_file files[BOOK_COPIES];
+    int errors[BOOK_COPIES];
+    for (int copy = 0; copy < BOOK_COPIES; copy++)
+        errors[copy] = books_read_copy(store, id, copy, &files[copy]);
+    for (int copy = 0; copy < BOOK_COPIES; copy++) {
+        if (!errors[copy])
+            continue;
+        struct book_name name = books_name(id, copy);
+        int error = errors[!copy];
+        if (!error)
+            error = store_put(store, name.text, files[!copy].bytes, files[!copy].size);
+        store->log("%s/%s: %s; %s", STORE_FOLDER, name.text,
+                   errors[copy] == -E_NO_BOOK ? "missing" : error_text(errors[copy]),
+                   error ? "it could not be healed" : "healed from its other copy");
+    }
+    for (int copy = 0; copy < BOOK_COPIES; copy++)
+        free(files[copy].bytes);
+}
+
+void books_heal(struct store *store)
+{
+    uint64_t *ids;
+    size_t count;
+    (void)books_list(store, &ids, &count);
+    for (size_t i = 0; i < count; i++)
+        heal(store, ids[i]);
+    free(ids);
+}
+
+int books_remove(struct store *store, uint64_t id)
+{
+    for (int copy = 0; copy < BOOK_COPIES; copy++) {
+        struct book_name name = books_name(id, copy);
+        if (unlinkat(store->folder, name.text, 0) < 0 && errno != ENOENT)
+            return last_error();
+    }
+    return 0;
+}
+
+void books_free(struct store *store)
+{
+    while (store->books) {
+        struct loaded_book *book = store->books;
+        store->books = book->next;
+        codec_free(book->codec);
+        free(book);
+    }
+}

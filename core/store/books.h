@@ -1,0 +1,46 @@
+/* The books of a backing directory: ID.book, its spare ID.spare, and the id of the current one. */
+#ifndef HUFFFS_BOOKS_H
+#define HUFFFS_BOOKS_H
+
+#include "core/codec/book_file.h"
+#include "core/store/store.h"
+
+#include <inttypes.h>
+
+#define BOOK_ID_FORMAT "%016" PRIx64
+
+enum { BOOK_COPIES = 2 };
+
+struct book_name {
+    char text[24];
+};
+struct book_name books_name(uint64_t id, int copy);
+
+/* Stores both copies durably, then makes the book the current one. */
+int books_install(struct store *store, const struct book_file *file);
+
+/* Hands the store a compiled book, which it frees when it closes. */
+int books_adopt(struct store *store, struct codec *codec);
+
+/* ENOENT if there never was one. */
+int books_current(struct store *store, uint64_t *id);
+
+/* Reads and checks one copy. The caller frees file->bytes. E_NO_BOOK if it is not there. */
+int books_read_copy(struct store *store, uint64_t id, int copy, struct book_file *file);
+
+/* Compiles a book from a sound copy, or finds it compiled. The store owns the codec. */
+int books_load(struct store *store, uint64_t id, bool for_encoding, const struct codec **codec);
+
+/* books_load() as a book_finder, with the store as its context. */
+int books_find(void *store, uint64_t id, const struct codec **codec);
+
+/* The ids of the stored books, each once, in an array that the caller frees. */
+int books_list(struct store *store, uint64_t **ids, size_t *count);
+
+/* Replaces each copy that is damaged or missing with the other. */
+void books_heal(struct store *store);
+
+int books_remove(struct store *store, uint64_t id);
+void books_free(struct store *store);
+
+#endif

@@ -1,0 +1,196 @@
+#include "core/store/move.h"
+
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "core/store/meta.h"
+#include "core/store/twins.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+static void tidy_folder(const struct entry *entry)
+{
+    int dir = S_ISDIR(entry->status.st_mode) ? entry_open(entry, O_PATH | O_DIRECTORY) : -1;
+    if (dir >= 0)
+        names_tidy(dir);
+    fd_close(dir);
+}
+
+static int unlink_entry(const struct entry *entry)
+{
+    int flags = S_ISDIR(entry->status.st_mode) ? AT_REMOVEDIR : 0;
+    int error = check_call(unlinkat(entry->dir, entry->stored_name, flags));
+    if (!error)
+        entry_changed(entry);
+    return error;
+}
+
+static int link_entry(const struct entry *from, const struct entry *to)
+{
+    int error = check_call(linkat(from->dir, from->stored_name, to->dir, to->stored_name, 0));
+    entry_changed(to);
+    return error;
+}
+
+static int rename_entry(const struct entry *from, const struct entry *to, unsigned flags)
+{
+    int error =
+        check_call(flags ? renameat2(from->dir, from->stored_name, to->dir, to->stored_name, flags)
+                         : renameat(from->dir, from->stored_name, to->dir, to->stored_name));
+    entry_changed(from);
+    entry_changed(to);
+    return error;
+}
+
+int move_remove(struct store *store, const struct entry *entry)
+{
+    int error = twins_dismiss(store, entry);
+    tidy_folder(entry);
+    return error ? error : unlink_entry(entry);
+}
+
+int move_link(const struct entry *entry, int parent, const char *name)
+{
+    struct entry target;
+    int error = entry_prepare(parent, name, entry_is_blob(entry), &target);
+    if (!error)
+        error = link_entry(entry, &target);
+    entry_close(&target);
+    return error;
+}
+
+/* Whether `entry` would be read for what it is, in the very place of `other`. */
+static bool fits_in_place(const struct entry *entry, const struct entry *other)
+{
+    if (entry_is_blob(entry) != entry_is_blob(other))
+        return false;
+    return other->place != PLACE_PLAIN || !S_ISREG(entry->status.st_mode) ||
+           !name_blob_stem(other->name);
+}
+
+/* A blob that takes the place of other content must be on disk before that content goes. */
+static int sync_content(const struct entry *entry)
+{
+    return entry->blob_fd < 0 ? 0 : check_call(fdatasync(entry->blob_fd));
+}
+
+/* The target is hidden by `replaced` until that is removed. */
+static int rename_under(const struct entry *entry, const struct entry *target,
+                        const struct entry *replaced)
+{
+    int error = sync_content(entry);
+    if (error)
+        return error;
+    bool linked = linkat(entry->dir, entry->stored_name, target->dir, target->stored_name, 0) == 0;
+    if (!linked && (error = rename_entry(entry, target, 0)))
+        return error;
+    error = names_sync(target->parent);
+    if (!error)
+        error = unlink_entry(replaced);
+    if (error) {
+        (void)(linked ? unlink_entry(target) : rename_entry(target, entry, 0));
+        return error;
+    }
+    if (linked)
+        (void)names_sync(target->parent);
+    return linked ? unlink_entry(entry) : 0;
+}
+
+/* The target hides `replaced` from the moment that it is there. */
+static int rename_above(const struct entry *entry, const struct entry *target,
+                        const struct entry *replaced)
+{
+    int error = rename_entry(entry, target, 0);
+    if (!error && replaced && names_sync(target->parent) == 0)
+        (void)unlink_entry(replaced); /* if it stays, it is a twin */
+    return error;
+}
+
+int move_rename(struct store *store, const struct entry *entry, int parent, const char *name,
+                const struct entry *replaced)
+{
+    int error = twins_dismiss(store, entry);
+    if (!error && replaced) {
+        error = twins_dismiss(store, replaced);
+        tidy_folder(replaced);
+    }
+    if (error || (replaced && fits_in_place(entry, replaced)))
+        return error ? error : rename_entry(entry, replaced, 0);
+
+    struct entry target;
+    error = entry_prepare(parent, name, entry_is_blob(entry), &target);
+    target.status = entry->status;
+    if (!error)
+        error = replaced && replaced->place < target.place ? rename_under(entry, &target, replaced)
+                                                           : rename_above(entry, &target, replaced);
+    entry_close(&target);
+    return error;
+}
+
+/* Hide a second link to the blob under the other entry. Moving that then swaps both names. */
+static int exchange_mixed(const struct entry *blob, const struct entry *other)
+{
+    struct entry new_blob;
+    struct entry new_other;
+    int error = entry_prepare(other->parent, other->name, true, &new_blob);
+    error = first_error(error, entry_prepare(blob->parent, blob->name, false, &new_other));
+    new_blob.status = blob->status;
+    if (!error && (error = link_entry(blob, &new_blob)) == -EPERM)
+        error = -EINVAL; /* no hard links here: the flag is not supported */
+    if (!error) {
+        error = names_sync(other->parent);
+        if (!error)
+            error = rename_entry(other, &new_other, 0);
+        if (error)
+            (void)unlink_entry(&new_blob);
+        else if (names_sync(blob->parent) == 0)
+            (void)unlink_entry(blob);
+    }
+    entry_close(&new_blob);
+    entry_close(&new_other);
+    return error;
+}
+
+int move_exchange(struct store *store, const struct entry *a, const struct entry *b)
+{
+    int error = twins_dismiss(store, a);
+    if (!error)
+        error = twins_dismiss(store, b);
+    if (error)
+        return error;
+    if (fits_in_place(a, b) && fits_in_place(b, a))
+        return rename_entry(a, b, RENAME_EXCHANGE);
+    if (entry_is_blob(a) == entry_is_blob(b))
+        return -EINVAL;
+    return entry_is_blob(a) ? exchange_mixed(a, b) : exchange_mixed(b, a);
+}
+
+int move_publish(const struct entry *old, bool is_blob, int dir, const char *name, bool keep_source)
+{
+    struct meta_kept kept;
+    int error = meta_unlock_dir(old->parent, &kept);
+    if (error)
+        return error;
+    struct entry target = *old;
+    bool in_place = is_blob == entry_is_blob(old);
+    if (!in_place)
+        error = entry_prepare(old->parent, old->name, is_blob, &target);
+    if (!error)
+        error = check_call(keep_source ? linkat(dir, name, target.dir, target.stored_name, 0)
+                                       : renameat(dir, name, target.dir, target.stored_name));
+    if (!in_place)
+        entry_close(&target);
+    meta_restore(old->parent, &kept);
+    return error;
+}
+
+int move_retire(const struct entry *old)
+{
+    struct meta_kept kept;
+    int error = meta_unlock_dir(old->parent, &kept);
+    if (error)
+        return error;
+    error = unlink_entry(old);
+    meta_restore(old->parent, &kept);
+    return error;
+}

@@ -1,0 +1,33 @@
+/*
+ * Removing, linking and renaming entries.
+ *
+ * A blob and another kind of entry lie in different places, so putting one in the other's stead
+ * takes several steps. They are ordered so that one of them makes the switch, and a crash leaves
+ * at worst a twin or a second link. The caller keeps other changes out of the folders meanwhile.
+ */
+#ifndef HUFFFS_MOVE_H
+#define HUFFFS_MOVE_H
+
+#include "core/store/store.h"
+
+/* Unlinks an entry, or removes it if it is an empty folder. */
+int move_remove(struct store *store, const struct entry *entry);
+
+/* `name` must be free. */
+int move_link(const struct entry *entry, int parent, const char *name);
+
+/* `replaced` is what `name` holds now, or NULL. */
+int move_rename(struct store *store, const struct entry *entry, int parent, const char *name,
+                const struct entry *replaced);
+
+int move_exchange(struct store *store, const struct entry *a, const struct entry *b);
+
+/*
+ * The two steps of giving a file another form with the same content. Neither shows in the times of
+ * the folder. The new form must be durable before the first, and its name before the second.
+ */
+int move_publish(const struct entry *old, bool is_blob, int dir, const char *name,
+                 bool keep_source);
+int move_retire(const struct entry *old);
+
+#endif

@@ -1,0 +1,177 @@
+#include "core/store/recovery.h"
+
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "core/store/meta.h"
+#include "core/store/twins.h"
+#include "core/store/walk.h"
+
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <string.h>
+#include <sys/vfs.h>
+#include <unistd.h>
+
+#define STATX_UNIQUE_MOUNT_ID 0x4000U /* Linux 6.8 */
+
+/* A blob's first commit, and its settling, come within seconds of the write that set its ctime. */
+enum { SLACK_SECONDS = 60 };
+
+struct cache_id {
+    char text[80];
+};
+
+/*
+ * Names the page cache that our writes go to: this boot, and this mounting of a local filesystem.
+ * While that stays the same, nothing written can have been lost. Empty if it cannot be told.
+ */
+static struct cache_id cache_id(const struct store *store)
+{
+    struct cache_id id = {{0}};
+    char boot[37] = {0};
+    struct statfs filesystem;
+    struct statx status;
+    int fd = fd_open(AT_FDCWD, "/proc/sys/kernel/random/boot_id", O_RDONLY, 0);
+    if (fd >= 0 && fd_read(fd, boot, sizeof boot - 1, 0) > 0 &&
+        fstatfs(store->root, &filesystem) == 0 &&
+        (filesystem.f_type == EXT4_SUPER_MAGIC || filesystem.f_type == XFS_SUPER_MAGIC ||
+         filesystem.f_type == TMPFS_MAGIC) &&
+        statx(store->folder, "", AT_EMPTY_PATH, STATX_UNIQUE_MOUNT_ID, &status) == 0 &&
+        status.stx_mask & STATX_UNIQUE_MOUNT_ID)
+        (void)snprintf(id.text, sizeof id.text, "%s %llx %llx\n", boot,
+                       (unsigned long long)status.stx_mnt_id, (unsigned long long)status.stx_ino);
+    fd_close(fd);
+    return id;
+}
+
+int recovery_read_marker(struct store *store)
+{
+    int fd = fd_open(store->folder, MARKER_FILE, O_RDONLY | O_NONBLOCK, 0);
+    if (fd < 0)
+        return fd == -ENOENT ? 0 : fd;
+    struct stat status;
+    struct cache_id then = {{0}};
+    struct cache_id now = cache_id(store);
+    int error = check_call(fstat(fd, &status));
+    if (!error) {
+        store->unclean = true;
+        store->cache_lost = fd_read(fd, then.text, sizeof then.text - 1, 0) <= 0 ||
+                            strcmp(then.text, now.text) != 0;
+        store->changed_since = status.st_mtime - SLACK_SECONDS;
+    }
+    close(fd);
+    return error;
+}
+
+unsigned recovery_blob_flags(const struct store *store, const struct stat *status)
+{
+    return store->cache_lost && status->st_ctime >= store->changed_since ? BLOB_AFTER_CRASH : 0;
+}
+
+static int repair(struct store *store, const struct entry *entry, const char *path,
+                  struct content *content)
+{
+    struct blob_status status = blob_status(content->blob);
+    if (status.stepped_back)
+        store->log("%s: its last change did not reach the disk before a crash", path);
+    if (!status.torn)
+        return blob_sync(content->blob);
+    store->log("%s: was new, and did not reach the disk before a crash; it is empty now", path);
+    twins_keep_torn(store, entry->name, content->io.fd);
+    return blob_truncate(content->blob, 0);
+}
+
+static int settle(struct store *store, const struct entry *entry, const char *path)
+{
+    struct content content;
+    int error = store_read_entry(store, entry, &content);
+    if (error)
+        return error_is_format(error) ? 0 : error; /* damage is for --check to report */
+    struct blob_status status = blob_status(content.blob);
+    struct meta_kept kept;
+    bool needed = status.torn || status.unsettled || status.wasted_bytes >= BLOCK_BYTES;
+    int fd = needed ? meta_force_open(content.io.fd, O_RDWR) : -1;
+    content_close(&content);
+    if (!needed)
+        return 0;
+
+    error = content_open(&content, fd, true, NULL, recovery_blob_flags(store, &entry->status));
+    if (!error && !(error = meta_keep(fd, &kept))) {
+        error = repair(store, entry, path, &content);
+        meta_restore(fd, &kept);
+    }
+    content_close(&content);
+    return error;
+}
+
+static int skip_trouble(void *store, const char *path, int error)
+{
+    ((struct store *)store)->log("%s: not checked after a crash: %s", path, error_text(error));
+    return 0;
+}
+
+static int visit(void *context, const struct entry *entry, const char *path)
+{
+    struct store *store = context;
+    if (!entry_is_blob(entry) || entry->status.st_ctime < store->changed_since)
+        return 0;
+    int error = settle(store, entry, path);
+    return error ? skip_trouble(store, path, error) : 0;
+}
+
+int recovery_sync(struct store *store)
+{
+    return check_call(syncfs(store->root));
+}
+
+int recovery_begin(struct store *store)
+{
+    int error = 0;
+    if (store->unclean) {
+        error = walk_tree(store->root, "", &(struct walker){visit, skip_trouble, .context = store});
+        if (!error)
+            error = recovery_sync(store);
+    }
+    int fd = error ? error : store_touch(store, MARKER_FILE);
+    if (fd == -ENOSPC || fd == -EDQUOT) {
+        store->sync_each_file = true; /* files must still be deletable on a full disk */
+        return 0;
+    }
+    if (fd < 0)
+        return fd;
+    store->unclean = store->cache_lost = false;
+    store->marked = true;
+
+    struct cache_id id = cache_id(store);
+    if (ftruncate(fd, 0) == 0)
+        (void)fd_write(fd, id.text, strlen(id.text), 0); /* without it, we assume the worst */
+    (void)futimens(fd, NULL);
+    close(fd);
+    return fd_sync_dir(store->folder);
+}
+
+int recovery_checkpoint(struct store *store, bool written)
+{
+    /* After the last change, the marker must still move past the slack. */
+    store->quiet_checkpoints = written ? 0 : store->quiet_checkpoints + 1;
+    if (!store->marked || store->quiet_checkpoints > 1)
+        return 0;
+    /* The time is the filesystem's own, which on a network is not ours. */
+    struct stat start;
+    int error = futimens(store->lock_fd, NULL) < 0 || fstat(store->lock_fd, &start) < 0
+                    ? last_error()
+                    : recovery_sync(store);
+    if (error)
+        return error;
+    const struct timespec times[] = {start.st_mtim, start.st_mtim};
+    return check_call(utimensat(store->folder, MARKER_FILE, times, AT_SYMLINK_NOFOLLOW));
+}
+
+int recovery_end(struct store *store, bool settled)
+{
+    int error = recovery_sync(store);
+    if (error || !settled)
+        return error;
+    error = check_call(unlinkat(store->folder, MARKER_FILE, 0));
+    return error && error != -ENOENT ? error : fd_sync_dir(store->folder);
+}

@@ -1,0 +1,104 @@
+/*
+ * A backing directory, and the folder of our own at its top: the layout version, the lock, the
+ * books, temporary files, and content that was set aside rather than dropped.
+ */
+#ifndef HUFFFS_STORE_H
+#define HUFFFS_STORE_H
+
+#include "core/cli/message.h"
+#include "core/store/content.h"
+#include "core/store/names.h"
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+#define MARKER_FILE "unclean"
+#define TEMP_FOLDER "tmp"
+#define KEPT_FOLDER "kept"
+#define LEAVING_FILE "leaving" /* --decompress has turned every blob back, and is not done yet */
+
+enum store_access {
+    STORE_PEEK,  /* no lock: a writer may be at work */
+    STORE_READ,  /* beside other readers */
+    STORE_WRITE, /* alone; makes our folder if there is none */
+};
+
+typedef void store_logger(const char *format, ...) PRINTF_LIKE(1);
+
+/* Thread-safe once it has begun. Other layers may read the fields above `lock_fd`. */
+struct store {
+    enum store_access access;
+    store_logger *log;
+    int root;
+    int folder;          /* negative if a reader found none */
+    bool created;        /* by this opening */
+    bool sync_each_file; /* the filesystem has no working syncfs */
+    struct coder *coder; /* once it has begun */
+
+    int lock_fd;
+    int temp_dir;
+    atomic_uint temp_count;
+    struct stat root_status;
+
+    bool unclean;         /* the last writer did not finish */
+    bool cache_lost;      /* and what it had not synced may never have reached the disk */
+    time_t changed_since; /* if so, it left alone all files with a ctime before this */
+    bool marked;          /* we are a writer at work, and have left a marker that says so */
+    unsigned quiet_checkpoints;
+
+    pthread_mutex_t books_lock;
+    struct loaded_book *books;
+};
+
+/* EBUSY if the lock is held against us, E_NEWER for a layout that we do not know. */
+int store_open(const char *path, enum store_access access, store_logger *log,
+               struct store **opened);
+
+/* Peeks at the backing directory that `dir` is, or lies in. ENOENT if there is none. */
+int store_open_around(int dir, store_logger *log, struct store **opened);
+
+/*
+ * Makes the store ready to serve files, with new blocks coded by `writing` (NULL for no book). For
+ * a writer, this also settles what a crash left.
+ */
+int store_begin(struct store *store, const struct codec *writing, unsigned coding_flags);
+
+/*
+ * Frees the store and drops the lock. A writer first makes everything durable, and then records a
+ * clean end if it has left every blob `settled`.
+ */
+int store_close(struct store *store, bool settled);
+
+/* Deletes our folder and all in it. Only store_close() may follow. */
+int store_remove(struct store *store);
+
+/* Opens the content of a regular file that was found. */
+int store_read_entry(struct store *store, const struct entry *entry, struct content *content);
+
+/* A file in our folder that is gone at the next start. */
+struct temp {
+    int fd;
+    int dir;
+    char name[16];
+};
+
+int store_temp(struct store *store, struct temp *temp);
+
+/* Closes it, and removes it unless it was renamed. */
+void store_temp_drop(struct temp *temp);
+
+/* Replaces a file in our folder, durably and in one step. */
+int store_put(struct store *store, const char *name, const void *bytes, size_t size);
+
+/* Reads one into memory that the caller frees. */
+int store_get(struct store *store, const char *name, size_t limit, uint8_t **bytes, size_t *size);
+
+/* Creates an empty one, or opens it. Returns the descriptor. */
+int store_touch(struct store *store, const char *name);
+
+bool store_has(struct store *store, const char *name);
+
+/* Opens a folder within ours, making it if need be. */
+int store_subfolder(struct store *store, const char *name);
+
+#endif

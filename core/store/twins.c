@@ -1,0 +1,86 @@
+#include "core/store/twins.h"
+
+#include "core/base/error.h"
+#include "core/base/fd.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+struct kept_name {
+    char text[NAME_MAX + 1];
+};
+
+/* Opens the folder of kept files, and finds a free name in it. */
+static int reserve(struct store *store, const char *name, const char *suffix,
+                   struct kept_name *kept)
+{
+    int dir = store_subfolder(store, KEPT_FOLDER);
+    for (unsigned number = 1; dir >= 0; number++) {
+        (void)snprintf(kept->text, sizeof kept->text, "%.200s.%u%s", name, number, suffix);
+        if (faccessat(dir, kept->text, F_OK, AT_SYMLINK_NOFOLLOW) < 0)
+            break;
+    }
+    return dir;
+}
+
+int twin_find(const struct entry *entry, struct entry *twin)
+{
+    return entry_find_from(entry->parent, entry->name, entry->place + 1, twin);
+}
+
+bool twin_is_equal(struct store *store, const struct entry *entry, const struct entry *twin)
+{
+    if (!S_ISREG(entry->status.st_mode) || !S_ISREG(twin->status.st_mode))
+        return false;
+    struct content a;
+    struct content b;
+    bool readable = store_read_entry(store, entry, &a) == 0;
+    readable &= store_read_entry(store, twin, &b) == 0;
+    bool equal = readable && content_equal(&a, &b, 1) == 1;
+    content_close(&a);
+    content_close(&b);
+    return equal;
+}
+
+static int dismiss(struct store *store, const struct entry *entry, const struct entry *twin)
+{
+    if ((S_ISREG(twin->status.st_mode) && twin->status.st_nlink > 1) ||
+        twin_is_equal(store, entry, twin))
+        return check_call(unlinkat(twin->dir, twin->stored_name, 0));
+
+    struct kept_name kept;
+    int dir = reserve(store, twin->name, entry_is_blob(twin) ? BLOB_SUFFIX : "", &kept);
+    int error = dir < 0 ? dir : check_call(renameat(twin->dir, twin->stored_name, dir, kept.text));
+    fd_close(dir);
+    if (!error)
+        store->log("%s was hidden by %s and differs from it; it is kept as %s/%s/%s",
+                   twin->stored_name, entry->stored_name, STORE_FOLDER, KEPT_FOLDER, kept.text);
+    return error;
+}
+
+int twins_dismiss(struct store *store, const struct entry *entry)
+{
+    struct entry twin;
+    int error;
+    while ((error = twin_find(entry, &twin)) == 0) {
+        error = dismiss(store, entry, &twin);
+        entry_changed(&twin);
+        entry_close(&twin);
+        if (!error)
+            error = names_sync(entry->parent);
+        if (error)
+            return error;
+    }
+    return error == -ENOENT ? 0 : error;
+}
+
+void twins_keep_torn(struct store *store, const char *name, int fd)
+{
+    struct kept_name kept;
+    int dir = reserve(store, name, ".torn", &kept);
+    int copy = dir < 0 ? dir : fd_open(dir, kept.text, O_WRONLY | O_CREAT | O_EXCL, S_IRUSR);
+    if (copy >= 0 && fd_copy(fd, copy) < 0)
+        (void)unlinkat(dir, kept.text, 0);
+    fd_close(copy);
+    fd_close(dir);
+}

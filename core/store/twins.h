@@ -1,0 +1,22 @@
+/* Content that the mount does not show, and that must neither come back nor be dropped. */
+#ifndef HUFFFS_TWINS_H
+#define HUFFFS_TWINS_H
+
+#include "core/store/store.h"
+
+/* Finds the first twin of an entry. ENOENT if it has none. */
+int twin_find(const struct entry *entry, struct entry *twin);
+
+/* Whether both are regular files that can be read and hold the same bytes. */
+bool twin_is_equal(struct store *store, const struct entry *entry, const struct entry *twin);
+
+/*
+ * Clears the way before an entry is removed, renamed or converted. A twin is deleted if its
+ * content is also elsewhere. Otherwise it moves to the folder of kept files, and is logged.
+ */
+int twins_dismiss(struct store *store, const struct entry *entry);
+
+/* Copies what there is of a torn blob to that folder, if there is room. */
+void twins_keep_torn(struct store *store, const char *name, int fd);
+
+#endif

@@ -1,0 +1,115 @@
+#include "core/store/walk.h"
+
+#include "core/base/error.h"
+#include "core/base/fd.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+char *path_join(const char *folder, const char *name)
+{
+    size_t length = strlen(folder);
+    const char *slash = length > 0 && folder[length - 1] != '/' ? "/" : "";
+    char *path;
+    return asprintf(&path, "%s%s%s", folder, slash, name) < 0 ? NULL : path;
+}
+
+int dir_go_up(int dir)
+{
+    struct stat here;
+    struct stat above;
+    int parent = fd_open(dir, "..", O_PATH | O_DIRECTORY, 0);
+    bool climbed = parent >= 0 && fstat(dir, &here) == 0 && fstat(parent, &above) == 0 &&
+                   !same_inode(&here, &above);
+    fd_close(dir);
+    if (!climbed)
+        fd_close(parent);
+    return climbed ? parent : -ENOENT;
+}
+
+bool dir_is_within(int dir, const struct stat *folder)
+{
+    struct stat here;
+    dir = fd_reopen(dir, O_PATH);
+    while (dir >= 0 && (fstat(dir, &here) < 0 || !same_inode(&here, folder)))
+        dir = dir_go_up(dir);
+    fd_close(dir);
+    return dir >= 0;
+}
+
+int dir_of_path(const char *path, const char **name)
+{
+    const char *slash = strrchr(path, '/');
+    *name = slash ? slash + 1 : path;
+    char *folder = slash ? strndup(path, (size_t)(slash - path) + 1) : strdup(".");
+    int dir = folder ? open(folder, O_PATH | O_DIRECTORY | O_CLOEXEC) : -1;
+    dir = dir < 0 ? last_error() : dir;
+    free(folder);
+    return dir;
+}
+
+static int report(const struct walker *walker, const char *path, int error)
+{
+    return walker->trouble ? walker->trouble(walker->context, path, error) : 0;
+}
+
+int walk_entry(int dir, const char *name, const char *path, const struct walker *walker)
+{
+    struct entry entry;
+    int error = entry_find(dir, name, &entry);
+    if (error)
+        return error == -ENOENT ? 0 : report(walker, path, error);
+    error = walker->visit ? walker->visit(walker->context, &entry, path) : 0;
+    bool descend = !error && S_ISDIR(entry.status.st_mode);
+    int below = descend ? entry_open(&entry, O_PATH | O_DIRECTORY) : -1;
+    entry_close(&entry);
+    if (descend)
+        error = below < 0 ? report(walker, path, below) : walk_tree(below, path, walker);
+    if (!error && below >= 0 && walker->leave)
+        error = walker->leave(walker->context, below, path);
+    fd_close(below);
+    return error;
+}
+
+int walk_tree(int dir, const char *prefix, const struct walker *walker)
+{
+    struct names names;
+    int error = names_list(dir, walker->glance ? walker->glance : SIZE_MAX, &names);
+    if (error)
+        return report(walker, *prefix ? prefix : ".", error);
+    for (size_t i = 0; i < names.count && !error; i++) {
+        char *path = path_join(prefix, names.items[i]);
+        error = path ? walk_entry(dir, names.items[i], path, walker) : -ENOMEM;
+        free(path);
+    }
+    names_free(&names);
+    return error;
+}
+
+static int open_child(int dir, const char *name, size_t length)
+{
+    char part[NAME_MAX + 1] = {0};
+    if (length > NAME_MAX)
+        return -ENAMETOOLONG;
+    struct entry entry;
+    int error = entry_find(dir, length ? memcpy(part, name, length) : ".", &entry);
+    if (error)
+        return error;
+    int child = entry_open(&entry, O_PATH | O_DIRECTORY);
+    entry_close(&entry);
+    return child;
+}
+
+int walk_open_parent(int root, const char *path, const char **name)
+{
+    int dir = fd_open(root, ".", O_PATH | O_DIRECTORY, 0);
+    for (const char *slash; dir >= 0 && (slash = strchr(path, '/')); path = slash + 1) {
+        int child = open_child(dir, path, (size_t)(slash - path));
+        fd_close(dir);
+        dir = child;
+    }
+    *name = path;
+    return dir;
+}
