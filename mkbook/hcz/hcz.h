@@ -1,0 +1,27 @@
+/* The actions of hcz. Each returns the exit status. */
+#ifndef HUFFFS_HCZ_H
+#define HUFFFS_HCZ_H
+
+#include "mkbook/shelf.h"
+
+#define DEFAULT_BOOK "HuffmanCodebook"
+
+struct request {
+    bool compress;
+    bool recursive;
+    bool force;
+    bool remove_input;
+    bool verbose;
+    bool as_tree;
+    const char *path;   /* NULL in the self-contained form */
+    const char *book;   /* NULL unless one was named */
+    const char *input;  /* NULL for standard input */
+    const char *output; /* NULL for standard output */
+};
+
+int hcz_paths(const struct request *request);
+int hcz_stream(const struct request *request);
+int hcz_print_code(const struct request *request);
+int hcz_entropy(const struct request *request);
+
+#endif

@@ -1,0 +1,188 @@
+/* hcz -c and -d on a file or a tree: NAME.hcz beside NAME. */
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "core/store/convert.h"
+#include "core/store/twins.h"
+#include "core/store/walk.h"
+#include "mkbook/hcz/transfer.h"
+#include "mkbook/output.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+struct run {
+    struct transfer transfer;
+    bool failed;
+};
+
+/* One file to code. The names in `dir` are `from` and, in `to_dir`, `to`. */
+struct task {
+    int dir;
+    const char *from;
+    int to_dir;
+    const char *to;
+    const char *from_path; /* for messages */
+    const char *to_path;
+};
+
+static int note_failure(void *context, const char *path, int error)
+{
+    struct run *run = context;
+    transfer_complain(&run->transfer, path, error);
+    run->failed = true;
+    return error == -ENOSPC || error == -EDQUOT ? error : 0;
+}
+
+/* EBUSY if someone has written to the file since `before`. */
+static int check_unchanged(int fd, const struct stat *before)
+{
+    struct stat now;
+    if (fstat(fd, &now) < 0)
+        return last_error();
+    return status_unchanged(before, &now) ? 0 : -EBUSY;
+}
+
+static int write_result(struct run *run, const struct task *task, struct content *source)
+{
+    struct transfer *transfer = &run->transfer;
+    const struct request *request = transfer->request;
+    struct output output;
+    struct stat before;
+    int error = output_open_at(&output, task->to_dir, task->to, request->force);
+    if (!error)
+        error = check_call(fstat(source->io.fd, &before));
+    if (!error)
+        error =
+            convert_content(source, &transfer->scan, transfer->coder, request->compress, output.fd);
+    if (!error)
+        error = check_unchanged(source->io.fd, &before);
+    if (!error) {
+        transfer_report(transfer, task->from_path, request->compress ? output.fd : source->io.fd);
+        error = transfer_metadata(source->io.fd, output.fd);
+    }
+    return output_finish(&output, error, request->remove_input);
+}
+
+static int code_file(struct run *run, const struct task *task)
+{
+    const struct request *request = run->transfer.request;
+    struct content source;
+    int fd = openat(task->dir, task->from, O_RDONLY | O_CLOEXEC | O_NOATIME);
+    if (fd < 0)
+        fd = openat(task->dir, task->from, O_RDONLY | O_CLOEXEC);
+    int error = content_open(&source, fd < 0 ? last_error() : fd, !request->compress,
+                             run->transfer.coder, 0);
+    const char *blamed = task->from_path;
+    if (!error && (error = write_result(run, task, &source)) && !error_is_format(error) &&
+        error != -EBUSY)
+        blamed = task->to_path;
+    content_close(&source);
+    if (!error && request->remove_input)
+        error = check_call(unlinkat(task->dir, task->from, 0));
+    return error ? note_failure(run, blamed, error) : 0;
+}
+
+/* `path` is that of the plain file, whether that is the input or the output. */
+static int code_pair(struct run *run, int dir, const char *from, int to_dir, const char *path)
+{
+    char *blob_path;
+    if (asprintf(&blob_path, "%s" BLOB_SUFFIX, path) < 0)
+        return note_failure(run, path, -ENOMEM);
+    bool compress = run->transfer.request->compress;
+    struct task task = {
+        dir, from, to_dir, NULL, compress ? path : blob_path, compress ? blob_path : path};
+    const char *slash = strrchr(task.to_path, '/');
+    task.to = slash ? slash + 1 : task.to_path;
+    int error = code_file(run, &task);
+    free(blob_path);
+    return error;
+}
+
+/* A book compressed with itself could never be read again. */
+static bool is_book(int dir, const char *name)
+{
+    uint8_t start[4];
+    int fd = openat(dir, name, O_RDONLY | O_CLOEXEC);
+    ssize_t size = fd < 0 ? 0 : fd_read(fd, start, sizeof start, 0);
+    fd_close(fd);
+    return size > 0 && book_file_has_magic(start, (size_t)size);
+}
+
+static int visit(void *context, const struct entry *entry, const char *path)
+{
+    struct run *run = context;
+    const struct request *request = run->transfer.request;
+    bool is_plain = S_ISREG(entry->status.st_mode) && !entry_is_blob(entry);
+    if (request->compress)
+        return is_plain && !is_book(entry->dir, entry->stored_name)
+                   ? code_pair(run, entry->dir, entry->stored_name, entry->parent, path)
+                   : 0;
+
+    if (!request->book)
+        shelf_add_entry(&run->transfer.shelf, entry);
+    if (entry_is_blob(entry))
+        return code_pair(run, entry->dir, entry->stored_name, entry->parent, path);
+    struct entry blob;
+    if (entry_find_from(entry->parent, entry->name, PLACE_BLOB, &blob) < 0)
+        return is_plain && entry->place == PLACE_PLAIN && name_blob_stem(entry->name)
+                   ? note_failure(run, path, -E_FOREIGN)
+                   : 0;
+    int error = code_pair(run, blob.dir, blob.stored_name, blob.parent, path);
+    entry_close(&blob);
+    return error;
+}
+
+static void code_one(struct run *run, int dir, const char *name, const struct stat *status)
+{
+    const struct request *request = run->transfer.request;
+    const char *refusal = NULL;
+    if (request->recursive)
+        complain("warning: %s is not a directory, so -R does nothing for it", request->path);
+    if (!S_ISREG(status->st_mode))
+        refusal = "is not a regular file; use -i to read from it";
+    else if (request->compress && is_book(dir, name))
+        refusal = "is a book, and stays as it is";
+    else if (!request->compress && !name_blob_stem(name))
+        refusal = "is not a blob, or its name lacks " BLOB_SUFFIX "; use -i and -o for that";
+    if (refusal) {
+        complain("%s %s", request->path, refusal);
+        run->failed = true;
+        return;
+    }
+    char *path = strndup(request->path,
+                         strlen(request->path) - (request->compress ? 0 : strlen(BLOB_SUFFIX)));
+    (void)(path ? code_pair(run, dir, name, dir, path) : note_failure(run, name, -ENOMEM));
+    free(path);
+}
+
+int hcz_paths(const struct request *request)
+{
+    struct stat status;
+    const char *name = NULL;
+    int dir = check_call(stat(request->path, &status));
+    if (dir == 0 && S_ISDIR(status.st_mode) && !request->recursive) {
+        complain("%s is a directory; give -R to descend into it", request->path);
+        return EXIT_FAILURE;
+    }
+    if (dir == 0 && !S_ISDIR(status.st_mode))
+        dir = dir_of_path(request->path, &name);
+    else if (dir == 0 && (dir = open(request->path, O_PATH | O_DIRECTORY | O_CLOEXEC)) < 0)
+        dir = last_error();
+    if (dir < 0) {
+        complain("%s: %s", request->path, error_text(dir));
+        return EXIT_FAILURE;
+    }
+
+    struct run run;
+    run.failed = transfer_begin(&run.transfer, request, dir) < 0;
+    if (!run.failed && name)
+        code_one(&run, dir, name, &status);
+    else if (!run.failed)
+        run.failed |= walk_tree(dir, request->path,
+                                &(struct walker){visit, note_failure, .context = &run}) < 0;
+    transfer_end(&run.transfer);
+    close(dir);
+    return run.failed ? EXIT_FAILURE : EXIT_SUCCESS;
+}

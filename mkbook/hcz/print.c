@@ -1,0 +1,196 @@
+/* hcz -p: the Huffman codes of a book or a blob, as a list or as a tree. */
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "core/book/huffman.h"
+#include "core/cli/book_option.h"
+#include "core/codec/frame.h"
+#include "core/store/usage.h"
+#include "core/store/walk.h"
+#include "mkbook/hcz/transfer.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+
+static const char *const code_names[CODE_KINDS] = {"main", "distance", "byte"};
+
+struct printing {
+    const struct code *code;
+    enum code_kind kind;
+    const struct book *book; /* NULL for a code that a block carries */
+    const uint32_t *ranked;
+};
+
+static void print_run(const char *what, uint32_t first, unsigned extra_bits)
+{
+    printf("<%s %" PRIu32, what, first);
+    if (extra_bits)
+        printf("-%" PRIu32, first + (1U << extra_bits) - 1);
+    putchar('>');
+}
+
+static void print_symbol(const struct printing *job, uint32_t symbol)
+{
+    bool of_book = job->kind == CODE_MAIN && job->book;
+    struct range range = of_book ? (struct range){symbol, 0} : small_code_range(job->kind, symbol);
+    if (of_book && symbol >= SYMBOL_ENTRY) {
+        struct token token = book_token(job->book, symbol);
+        print_escaped(stdout, token.bytes, token.size);
+    } else if (job->kind == CODE_BYTE) {
+        print_escaped(stdout, &(uint8_t){(uint8_t)symbol}, 1);
+    } else if (job->kind == CODE_MAIN) {
+        print_run(range.first < SYMBOL_ESCAPE ? "match" : "escape", run_length(range.first),
+                  range.extra_bits);
+    } else if (symbol < REPEATS) {
+        print_run("repeat", symbol + 1, 0);
+    } else {
+        print_run("distance", range.first - (REPEATS - 1), range.extra_bits);
+    }
+    putchar('\n');
+}
+
+static unsigned bit_of(const struct code *code, uint32_t symbol, unsigned depth)
+{
+    return code->words[symbol] >> (code->lengths[symbol] - 1 - depth) & 1;
+}
+
+static void print_list(const struct printing *job, uint32_t count)
+{
+    for (uint32_t rank = 0; rank < count; rank++) {
+        for (unsigned depth = 0; depth < job->code->lengths[job->ranked[rank]]; depth++)
+            putchar('0' + (int)bit_of(job->code, job->ranked[rank], depth));
+        putchar('\t');
+        print_symbol(job, job->ranked[rank]);
+    }
+}
+
+/* Draws the words from `first` to `end`, which share `depth` bits. `rails` has a bit for each level
+ * above that has a branch still to come. */
+static void print_tree(const struct printing *job, uint32_t first, uint32_t end, unsigned depth,
+                       uint32_t rails)
+{
+    while (first < end) {
+        uint32_t symbol = job->ranked[first];
+        unsigned bit = bit_of(job->code, symbol, depth);
+        uint32_t past = first;
+        while (past < end && bit_of(job->code, job->ranked[past], depth) == bit)
+            past++;
+        for (unsigned level = 0; level < depth; level++)
+            fputs(rails >> level & 1 ? "│ " : "  ", stdout);
+        printf("%s%u", past < end ? "├─" : "└─", bit);
+        bool is_leaf = job->code->lengths[symbol] == depth + 1;
+        putchar(is_leaf ? ' ' : '\n');
+        if (is_leaf)
+            print_symbol(job, symbol);
+        else
+            print_tree(job, first, past, depth + 1, rails | (uint32_t)(past < end) << depth);
+        first = past;
+    }
+}
+
+static int print_code(const struct code *code, enum code_kind kind, const struct book *book,
+                      bool as_tree)
+{
+    uint32_t *ranked = malloc(code->symbols * sizeof *ranked);
+    if (!ranked)
+        return -ENOMEM;
+    uint32_t count = avl_list(&code->by_word, ranked);
+    struct printing job = {code, kind, book, ranked};
+    if (as_tree)
+        print_tree(&job, 0, count, 0, 0);
+    else
+        print_list(&job, count);
+    free(ranked);
+    return 0;
+}
+
+static int print_book(const struct codec *codec, bool as_tree)
+{
+    int error = 0;
+    for (enum code_kind kind = 0; kind < CODE_KINDS && !error; kind++) {
+        printf("# book " BOOK_ID_FORMAT ", %s code\n", codec_id(codec), code_names[kind]);
+        error = print_code(book_code(codec_book(codec), kind), kind, codec_book(codec), as_tree);
+    }
+    return error;
+}
+
+static int print_block(void *request, uint64_t block, const uint8_t *stored, size_t size)
+{
+    struct frame frame;
+    int error = frame_read(stored, size, &frame);
+    if (!error && frame.mode == BLOCK_RAW)
+        printf("# block %" PRIu64 " is raw, and has no code\n", block);
+    for (enum code_kind kind = 0; kind < CODE_KINDS && !error; kind++) {
+        if (!local_codes_has(&frame.codes, kind))
+            continue;
+        struct code code;
+        printf("# block %" PRIu64 ", %s code\n", block, code_names[kind]);
+        error = code_init(&code, frame.codes.lengths[kind], small_code_symbols(kind),
+                          SMALL_CODE_MAX_BITS);
+        if (!error)
+            error = print_code(&code, kind, NULL, ((const struct request *)request)->as_tree);
+        code_free(&code);
+    }
+    return error;
+}
+
+static int print_blob(struct transfer *transfer, int fd)
+{
+    struct request request = *transfer->request;
+    struct content content;
+    struct usage usage = {0};
+    int error = content_open(&content, fd, true, NULL, 0);
+    if (!error)
+        error = usage_add(&usage, &content);
+    for (size_t i = 0; i < usage.book_count && !error; i++) {
+        const struct codec *codec;
+        error = shelf_find(&transfer->shelf, usage.books[i].id, &codec);
+        if (!error)
+            error = print_book(codec, request.as_tree);
+    }
+    if (!error)
+        error = usage_scan(&content, print_block, &request);
+    usage_free(&usage);
+    content_close(&content);
+    return error;
+}
+
+static int print_book_file(const struct request *request)
+{
+    struct book_file file;
+    struct codec *codec;
+    if (book_option_load(request->path, false, &file, &codec) < 0)
+        return EXIT_FAILURE;
+    int error = print_book(codec, request->as_tree);
+    if (error)
+        complain("%s", error_text(error));
+    codec_free(codec);
+    free(file.bytes);
+    return error ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+int hcz_print_code(const struct request *request)
+{
+    uint8_t start[4];
+    int fd = open(request->path, O_RDONLY | O_CLOEXEC);
+    ssize_t size = fd < 0 ? last_error() : fd_read(fd, start, sizeof start, 0);
+    if (size < 0 || book_file_has_magic(start, (size_t)size)) {
+        fd_close(fd);
+        if (size >= 0)
+            return print_book_file(request);
+        complain("%s: %s", request->path, error_text((int)size));
+        return EXIT_FAILURE;
+    }
+    const char *name;
+    int dir = dir_of_path(request->path, &name);
+    struct transfer transfer;
+    int error = transfer_begin(&transfer, request, dir);
+    if (error)
+        fd_close(fd);
+    else if ((error = print_blob(&transfer, fd)) == -E_FOREIGN)
+        complain("%s: neither a book nor a blob", request->path);
+    else if (error)
+        transfer_complain(&transfer, request->path, error);
+    transfer_end(&transfer);
+    fd_close(dir);
+    return error ? EXIT_FAILURE : EXIT_SUCCESS;
+}

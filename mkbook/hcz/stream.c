@@ -1,0 +1,182 @@
+/*
+ * hcz -c and -d with no book, between files or pipes. A blob has its header first and its index
+ * last, so one that passes through a pipe is held in a scratch file meanwhile.
+ */
+#include "core/base/bytes.h"
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "core/base/parallel.h"
+#include "core/store/walk.h"
+#include "mkbook/hcz/transfer.h"
+#include "mkbook/output.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+enum { BATCH_BYTES = 64 * BLOCK_BYTES };
+
+struct batch {
+    struct blob *blob;
+    uint8_t *text;
+    size_t size;
+    uint64_t first_block;
+};
+
+static int encode_block(void *context, size_t index, unsigned thread)
+{
+    (void)thread;
+    const struct batch *batch = context;
+    size_t start = index * BLOCK_BYTES;
+    return blob_write_block(batch->blob, batch->first_block + index, batch->text + start,
+                            MIN(batch->size - start, BLOCK_BYTES));
+}
+
+static int encode_stream(struct transfer *transfer, int in, int blob_fd)
+{
+    struct file_io io = file_io(blob_fd);
+    struct batch batch = {.text = malloc(BATCH_BYTES), .size = BATCH_BYTES};
+    int error = batch.text ? blob_open(&io.io, transfer->coder, 0, &batch.blob) : -ENOMEM;
+    if (!error) /* even empty input gets a header, or it would look like a pipe that broke */
+        error = blob_write_block(batch.blob, 0, batch.text, 0);
+    for (; !error && batch.size == BATCH_BYTES; batch.first_block += BATCH_BYTES / BLOCK_BYTES) {
+        ssize_t got = fd_read(in, batch.text, BATCH_BYTES, AT_POSITION);
+        batch.size = (size_t)MAX(got, 0);
+        error = got < 0 ? (int)got
+                        : parallel_for(blocks_in(batch.size), transfer->scan.threads, encode_block,
+                                       &batch);
+    }
+    if (!error)
+        error = blob_commit(batch.blob);
+    blob_close(batch.blob);
+    free(batch.text);
+    return error;
+}
+
+static int compress(struct transfer *transfer, int in, const char *name,
+                    const struct output *output)
+{
+    int blob_fd = output->is_stream ? scratch_file() : output->fd;
+    int error = blob_fd < 0 ? blob_fd : encode_stream(transfer, in, blob_fd);
+    if (!error && output->is_stream)
+        error = fd_copy(blob_fd, output->fd);
+    if (!error)
+        transfer_report(transfer, name, blob_fd);
+    if (output->is_stream)
+        fd_close(blob_fd);
+    return error;
+}
+
+/* Returns a descriptor whose whole content is the blob. */
+static int hold_input(int in, const struct stat *status)
+{
+    if (S_ISREG(status->st_mode) && lseek(in, 0, SEEK_CUR) == 0)
+        return fcntl(in, F_DUPFD_CLOEXEC, 0);
+    int fd = scratch_file();
+    int error = fd < 0 ? 0 : fd_copy(in, fd);
+    if (fd >= 0 && !error && lseek(fd, 0, SEEK_CUR) == 0)
+        error = -E_FOREIGN;
+    if (error)
+        fd_close(fd);
+    return error ? error : fd;
+}
+
+static int ignore_block(void *context, uint64_t block, const uint8_t *text, size_t size)
+{
+    (void)context, (void)block, (void)text, (void)size;
+    return 0;
+}
+
+/* What has gone down a pipe cannot be taken back, so the blob is first read through once. */
+static int decode_to_stream(struct transfer *transfer, struct content *content, int out)
+{
+    uint8_t text[BLOCK_BUFFER_BYTES];
+    int error = content_scan(content, &transfer->scan, ignore_block, NULL);
+    for (uint64_t block = 0; block < blocks_in(content->size) && !error; block++) {
+        int size = content_read(content, block, text);
+        error = size < 0 ? size : fd_write(out, text, (size_t)size, AT_POSITION);
+    }
+    return error;
+}
+
+static int decompress(struct transfer *transfer, int in, const char *name,
+                      const struct stat *status, const struct output *output)
+{
+    struct content content;
+    int error = content_open(&content, hold_input(in, status), true, transfer->coder, 0);
+    if (!error)
+        error = output->is_stream ? decode_to_stream(transfer, &content, output->fd)
+                                  : content_to_plain(&content, &transfer->scan, output->fd);
+    if (!error)
+        transfer_report(transfer, name, content.io.fd);
+    content_close(&content);
+    return error;
+}
+
+static int set_metadata(int in, bool from_file, int out)
+{
+    if (from_file)
+        return transfer_metadata(in, out);
+    mode_t mask = umask(0);
+    umask(mask);
+    return check_call(fchmod(out, DEFFILEMODE & ~mask));
+}
+
+static int run(struct transfer *transfer, int in, const char *in_name, const struct stat *status)
+{
+    const struct request *request = transfer->request;
+    struct output output;
+    struct stat existing;
+    int error = output_open(&output, request->output, request->force);
+    int known =
+        request->output ? stat(request->output, &existing) : fstat(STDOUT_FILENO, &existing);
+    const char *refusal = NULL;
+    if (known == 0 && S_ISREG(existing.st_mode) && same_inode(&existing, status))
+        refusal = "the input and the output are the same file";
+    else if (!error && !request->force && isatty(request->compress ? output.fd : in))
+        refusal = "a blob is binary and does not pass through a terminal; use -i or -o";
+    if (refusal) {
+        (void)output_finish(&output, -EINVAL, false);
+        return usage_error("%s", refusal);
+    }
+
+    bool from_file = request->input && S_ISREG(status->st_mode);
+    bool removes = request->remove_input && from_file && !output.is_stream;
+    if (!error)
+        error = request->compress ? compress(transfer, in, in_name, &output)
+                                  : decompress(transfer, in, in_name, status, &output);
+    if (!error && !output.is_stream)
+        error = set_metadata(in, from_file, output.fd);
+    error = output_finish(&output, error, removes);
+    const char *out_name = request->output ? request->output : "standard output";
+    const char *blamed = error_is_format(error) || !error ? in_name : out_name;
+    if (!error && removes)
+        error = check_call(unlink(request->input));
+    if (error)
+        transfer_complain(transfer, blamed, error);
+    return error ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+int hcz_stream(const struct request *request)
+{
+    const char *name = request->input ? request->input : "standard input";
+    struct stat status;
+    int in = request->input ? open(name, O_RDONLY | O_CLOEXEC | O_NOATIME) : dup(STDIN_FILENO);
+    if (in < 0 && request->input)
+        in = open(name, O_RDONLY | O_CLOEXEC);
+    int error = in < 0 || fstat(in, &status) < 0 ? last_error() : 0;
+    if (error || S_ISDIR(status.st_mode)) {
+        complain("%s: %s", name, error_text(first_error(error, -EISDIR)));
+        fd_close(in);
+        return EXIT_FAILURE;
+    }
+    const char *base;
+    int dir = request->input && !request->compress ? dir_of_path(name, &base) : -1;
+    struct transfer transfer;
+    int result = transfer_begin(&transfer, request, dir) < 0 ? EXIT_FAILURE
+                                                             : run(&transfer, in, name, &status);
+    transfer_end(&transfer);
+    fd_close(dir);
+    close(in);
+    return result;
+}

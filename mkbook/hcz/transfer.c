@@ -1,0 +1,104 @@
+#include "mkbook/hcz/transfer.h"
+
+#include "core/base/bytes.h"
+#include "core/base/cpu.h"
+#include "core/base/error.h"
+#include "core/cli/book_option.h"
+#include "core/store/meta.h"
+#include "core/store/usage.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+/* A blob made inside a backing directory is of most use with that directory's book. */
+static const struct codec *current_book(struct shelf *shelf)
+{
+    uint64_t id;
+    const struct codec *codec = NULL;
+    if (shelf->count > 0 && books_current(shelf->stores[0], &id) == 0)
+        (void)books_load(shelf->stores[0], id, true, &codec);
+    return codec;
+}
+
+int transfer_begin(struct transfer *transfer, const struct request *request, int dir)
+{
+    *transfer = (struct transfer){.request = request, .scan.threads = cpu_count()};
+    struct shelf *shelf = &transfer->shelf;
+    const char *book = request->book;
+    if (!book && dir >= 0)
+        shelf_add_around(shelf, dir);
+    if (!book && (request->path || !request->compress) && access(DEFAULT_BOOK, F_OK) == 0)
+        book = DEFAULT_BOOK;
+    struct book_file file = {0};
+    int error = book ? book_option_load(book, request->compress, &file, &shelf->named) : 0;
+    free(file.bytes);
+    if (error && (request->book || request->compress))
+        return error;
+
+    struct coder_options options = {.find = shelf_find, .context = shelf};
+    if (request->compress)
+        options.writing = shelf->named ? shelf->named : current_book(shelf);
+    transfer->coder = coder_new(&options);
+    if (!transfer->coder)
+        complain("%s", error_text(-ENOMEM));
+    return transfer->coder ? 0 : -ENOMEM;
+}
+
+void transfer_end(struct transfer *transfer)
+{
+    coder_free(transfer->coder);
+    shelf_free(&transfer->shelf);
+}
+
+void transfer_complain(struct transfer *transfer, const char *name, int error)
+{
+    const struct request *request = transfer->request;
+    struct shelf *shelf = &transfer->shelf;
+    uint64_t needed = shelf->missing_id;
+    if (error == -E_NO_BOOK && shelf->named)
+        complain("%s: needs book " BOOK_ID_FORMAT ", but %s is book " BOOK_ID_FORMAT, name, needed,
+                 request->book ? request->book : DEFAULT_BOOK, codec_id(shelf->named));
+    else if (error == -E_NO_BOOK)
+        complain("%s: needs book " BOOK_ID_FORMAT "; name it after the path", name, needed);
+    else if (error == -E_FOREIGN)
+        complain("%s: not a blob", name);
+    else if (error == -EEXIST)
+        complain("%s: exists; give -f to replace it", name);
+    else
+        complain("%s: %s", name, error_text(error));
+}
+
+void transfer_report(struct transfer *transfer, const char *name, int blob_fd)
+{
+    if (!transfer->request->verbose)
+        return;
+    struct content content;
+    struct usage usage = {0};
+    if (content_open(&content, fcntl(blob_fd, F_DUPFD_CLOEXEC, 0), true, NULL, 0) == 0 &&
+        usage_add(&usage, &content) == 0) {
+        int64_t stored = content.io.io.length(&content.io.io);
+        double size = (double)MAX(content.size, 1);
+        complain("%s: %" PRIu64 " bytes, %" PRId64 " compressed, %.1f%% saved, %.1f%% escaped",
+                 name, content.size, stored, content.size ? 100 - 100 * (double)stored / size : 0,
+                 100 * (double)usage.escaped_bytes / size);
+    }
+    usage_free(&usage);
+    content_close(&content);
+}
+
+int transfer_metadata(int from, int to)
+{
+    struct stat status;
+    struct stat now;
+    if (meta_copy(from, to) == 0)
+        return 0;
+    if (fstat(from, &status) < 0 || fstat(to, &now) < 0)
+        return last_error();
+    /* The file is ours instead. It must not act for us, or open up to a group that it did not. */
+    mode_t mode = status.st_mode & ACCESSPERMS;
+    if (now.st_gid != status.st_gid && fchown(to, (uid_t)-1, status.st_gid) < 0)
+        mode &= (mode_t)~S_IRWXG | (mode & S_IRWXO) << 3;
+    const struct timespec times[] = {status.st_atim, status.st_mtim};
+    return fchmod(to, mode) < 0 ? last_error() : check_call(futimens(to, times));
+}
