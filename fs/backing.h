@@ -1,0 +1,30 @@
+/* Opening a backing directory for a command. Each function says what went wrong, and what to do. */
+#ifndef HUFFFS_BACKING_H
+#define HUFFFS_BACKING_H
+
+#include "core/store/books.h"
+
+/* A book from the command line. Starts as zeros, which means none. */
+struct given_book {
+    struct book_file file;
+    struct codec *codec;
+};
+
+int given_book_load(const char *path, bool for_encoding, struct given_book *book);
+void given_book_free(struct given_book *book);
+
+/* Refuses a directory that is half decompressed, unless `even_leaving`. */
+int backing_open(const char *path, enum store_access access, bool even_leaving,
+                 struct store **store);
+
+/*
+ * Begins the store. A writer stores the given book and writes with it, or else with the last one.
+ * `book` may be NULL. The store takes over its codec. *writing (may be NULL) gets the book in use.
+ */
+int backing_begin(const char *path, struct store *store, struct given_book *book,
+                  unsigned coding_flags, const struct codec **writing);
+
+/* Closes the store, and returns the exit status. */
+int backing_close(const char *path, struct store *store, bool settled, bool failed);
+
+#endif

@@ -1,0 +1,54 @@
+#include "fs/caller.h"
+
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "core/store/meta.h"
+
+#include <linux/capability.h>
+#include <sys/fsuid.h>
+#include <sys/syscall.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+static bool needs_switch(const struct caller *caller)
+{
+    return geteuid() == 0 && (caller->uid != 0 || caller->gid != getegid());
+}
+
+int caller_become(const struct caller *caller)
+{
+    if (!needs_switch(caller))
+        return 0;
+    /*
+     * The kernel has checked access, with the caller's other groups, which we do not have. So we
+     * keep the capabilities that a change of user drops.
+     */
+    struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
+    struct __user_cap_data_struct held[_LINUX_CAPABILITY_U32S_3];
+    if (syscall(SYS_capget, &header, held) < 0)
+        return last_error();
+    setfsgid(caller->gid);
+    setfsuid(caller->uid);
+    int error = check_call(syscall(SYS_capset, &header, held));
+    if (!error && ((uid_t)setfsuid(caller->uid) != caller->uid ||
+                   (gid_t)setfsgid(caller->gid) != caller->gid))
+        error = -EPERM;
+    if (error)
+        caller_leave(caller);
+    return error;
+}
+
+void caller_leave(const struct caller *caller)
+{
+    if (needs_switch(caller)) {
+        setfsuid(0);
+        setfsgid(getegid());
+    }
+}
+
+mode_t caller_mode(const struct caller *caller, int dir, mode_t mode)
+{
+    struct fd_path path = fd_path(dir);
+    bool matters = mode & caller->umask;
+    return matters && getxattr(path.text, ACL_DEFAULT, NULL, 0) <= 0 ? mode & ~caller->umask : mode;
+}

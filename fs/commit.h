@@ -1,0 +1,28 @@
+/* When a file's changes are committed, synced and compacted. */
+#ifndef HUFFFS_COMMIT_H
+#define HUFFFS_COMMIT_H
+
+#include "fs/file.h"
+
+enum commit_kind {
+    COMMIT_ONLY,     /* survives the daemon */
+    COMMIT_CLOSE,    /* and leaves no great waste behind */
+    COMMIT_DATASYNC, /* survives a power cut */
+    COMMIT_SYNC,     /* with its metadata */
+    COMMIT_SETTLE,   /* syncs only if the blob is unsettled, so that it can be let go of */
+    COMMIT_TIDY,     /* and leaves no waste to speak of */
+};
+
+/* Call before changing a file. Needs either lock. */
+void commit_note_change(struct file *file);
+
+/*
+ * Needs the exclusive lock, and a hold of the caller's own. A failure is also kept for the file's
+ * handles to report, and the file goes back to its last commit.
+ */
+int commit_file(struct file *file, enum commit_kind kind);
+
+/* Does so for every file. Returns the first error. */
+int commit_all(struct mount *mount, enum commit_kind kind);
+
+#endif

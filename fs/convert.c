@@ -1,0 +1,89 @@
+#include "fs/convert.h"
+
+#include "core/base/bytes.h"
+#include "core/base/cpu.h"
+#include "core/base/error.h"
+#include "core/store/convert.h"
+#include "core/store/meta.h"
+#include "core/store/move.h"
+#include "core/store/twins.h"
+#include "fs/locate.h"
+#include "fs/log.h"
+
+#include <unistd.h>
+
+/* Puts the blob beside the plain file, which hides it, and then removes the plain file. */
+static int switch_over(struct file *file, const struct entry *plain, const struct temp *temp,
+                       struct stat *status)
+{
+    int error = plain->status.st_nlink == 1 ? twins_dismiss(file->mount->store, plain) : -EMLINK;
+    if (!error)
+        error = meta_copy(file->content.io.fd, temp->fd);
+    if (!error)
+        error = check_call(fsync(temp->fd));
+    if (!error)
+        error = move_publish(plain, true, temp->dir, temp->name, false);
+    struct entry blob;
+    if (error || (error = twin_find(plain, &blob)))
+        return error;
+
+    error = names_sync(plain->parent);
+    if (!error)
+        error = move_retire(plain);
+    if (error) {
+        (void)move_retire(&blob);
+    } else {
+        inode_converted(file->mount, file->inode, &blob, file->content.size);
+        *status = blob.status;
+        /* If the plain file came back after a power cut, it would hide later changes. */
+        int unsynced = names_sync(plain->parent);
+        if (unsynced)
+            file_note_error(file, "sync its folder", unsynced);
+    }
+    entry_close(&blob);
+    return error;
+}
+
+static int replace_with_blob(struct file *file, const struct temp *temp, struct stat *status)
+{
+    struct mount *mount = file->mount;
+    struct scan scan = {.threads = cpu_count()};
+    int error = convert_content(&file->content, &scan, mount->store->coder, true, temp->fd);
+    if (!error)
+        error = check_call(fdatasync(temp->fd)); /* the long wait, before names are locked */
+    if (error)
+        return error;
+
+    struct located plain;
+    pthread_rwlock_wrlock(&mount->names);
+    error = locate_inode(mount, file->inode, &plain);
+    if (!error)
+        error = switch_over(file, &plain.entry, temp, status);
+    locate_done(mount, &plain);
+    pthread_rwlock_unlock(&mount->names);
+    return error;
+}
+
+int convert_file(struct file *file, uint64_t keep_bytes)
+{
+    struct store *store = file->mount->store;
+    struct stat status;
+    if (fstat(file->content.io.fd, &status) < 0)
+        return last_error();
+    file->stays_plain = true;
+    if (status.st_nlink != 1 || status.st_dev != store->root_status.st_dev ||
+        (status.st_uid != geteuid() && geteuid() != 0))
+        return 0;
+
+    struct temp temp;
+    file->content.size = MIN((uint64_t)status.st_size, keep_bytes);
+    int error = store_temp(store, &temp);
+    if (!error)
+        error = replace_with_blob(file, &temp, &status);
+    if (!error)
+        return file_adopt(file, temp.fd, &status);
+    store_temp_drop(&temp);
+    struct path_text path = inode_path(file->mount, file->inode);
+    log_line("%s: stays uncompressed: %s", path.text, error_text(error));
+    return 0;
+}

@@ -1,0 +1,97 @@
+#include "fs/handle.h"
+
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "fs/notifier.h"
+
+#include <stdlib.h>
+
+static int open_content(struct file *file, bool writes, int fd)
+{
+    struct stat status;
+    int error;
+    file_lock(file);
+    if (fd < 0) {
+        error = file_open_content(file, writes);
+    } else if (fstat(fd, &status) == 0) {
+        error = file_adopt(file, fd, &status);
+    } else {
+        error = last_error();
+        fd_close(fd);
+    }
+    file_unlock(file);
+    return error_is_format(error) ? 0 : error; /* a damaged file can still be emptied */
+}
+
+int handle_open(struct mount *mount, struct inode *inode, bool writes, int fd,
+                struct handle **opened)
+{
+    struct handle *handle = malloc(sizeof *handle);
+    struct file *file = handle ? file_get(mount, inode) : NULL;
+    int error = file ? open_content(file, writes, fd) : -ENOMEM;
+    if (error) {
+        if (file)
+            file_put(file);
+        else
+            fd_close(fd);
+        free(handle);
+        return error;
+    }
+    pthread_mutex_lock(&mount->lock);
+    file->writers += writes;
+    *handle = (struct handle){.file = file, .writes = writes};
+    handle->kernel_may_keep = !inode->kernel_is_stale;
+    handle->errors_seen = inode->error_count - inode->error_unseen;
+    list_init(&handle->of_mount);
+    list_append(&mount->handles, &handle->of_mount);
+    pthread_mutex_unlock(&mount->lock);
+    *opened = handle;
+    return 0;
+}
+
+int handle_commit(struct handle *handle, enum commit_kind kind)
+{
+    struct file *file = handle->file;
+    struct inode *inode = file->inode;
+    file_lock(file);
+    int error = commit_file(file, kind);
+    file_unlock(file);
+
+    pthread_mutex_lock(&file->mount->lock);
+    if (handle->errors_seen != inode->error_count)
+        error = inode->error;
+    handle->errors_seen = inode->error_count;
+    inode->error_unseen = false;
+    pthread_mutex_unlock(&file->mount->lock);
+    return error;
+}
+
+void handle_close(struct handle *handle)
+{
+    struct file *file = handle->file;
+    struct mount *mount = file->mount;
+    if (handle->writes) { /* writes through a mapping can come after the last flush */
+        file_lock(file);
+        (void)commit_file(file, file_is_deleted(file) ? COMMIT_SETTLE : COMMIT_CLOSE);
+        file_unlock(file);
+    }
+    pthread_mutex_lock(&mount->lock);
+    list_remove(&handle->of_mount);
+    file->writers -= handle->writes;
+    bool stale = file->inode->kernel_is_stale && file->writers == 0;
+    if (stale)
+        file->inode->kernel_is_stale = false;
+    pthread_mutex_unlock(&mount->lock);
+    if (stale)
+        notifier_forget_file(mount, file->inode);
+    file_put(file);
+    free(handle);
+}
+
+void handles_close_all(struct mount *mount)
+{
+    for (struct list *link = mount->handles.next, *next; link != &mount->handles; link = next) {
+        next = link->next;
+        handle_close(CONTAINER_OF(link, struct handle, of_mount));
+    }
+}

@@ -1,0 +1,93 @@
+/*
+ * The inodes that the kernel knows, and the names by which each can be found again. The functions
+ * here take mount->lock themselves.
+ */
+#ifndef HUFFFS_INODE_H
+#define HUFFFS_INODE_H
+
+#include "fs/mount.h"
+
+struct name {
+    struct name *next;
+    struct inode *parent;
+    enum place place;
+    char text[];
+};
+
+/* `type` is fixed, `is_blob` changes under all three exclusive locks, the rest under mount->lock.
+ */
+struct inode {
+    struct table_link by_id;
+    mode_t type;
+    bool is_blob;
+    bool findable;  /* false once its last link is gone, as its number may be used again */
+    uint64_t holds; /* the kernel's lookups, plus one for each child name and other user */
+
+    struct name *names; /* change under the exclusive mount->names, or are added */
+    int pin;            /* a descriptor, while it has no name that we know */
+
+    union {
+        struct { /* a regular file */
+            struct file *file;
+            _Atomic uint64_t size; /* of a blob's content */
+            struct timespec mtime; /* if has_mtime: what our own writes must not disturb */
+            bool has_mtime;
+            bool kernel_is_stale; /* its page cache holds data that could not be stored */
+            bool error_unseen;
+            int error; /* the latest failure to store data, and how many there were */
+            unsigned error_count;
+        };
+        struct { /* a folder */
+            int fd;
+            unsigned fd_users;
+            struct list idle;
+            bool has_caching_reader;
+            struct timespec listed_mtime;
+        };
+    };
+};
+
+int inodes_init(struct mount *mount);
+void inodes_free(struct mount *mount);
+
+/* Finds the inode of an entry and takes a hold on it. NULL if there is none yet. */
+struct inode *inode_find(struct mount *mount, const struct entry *entry);
+
+/* The same, but makes it if need be, with `size` if it is a blob, and notes the entry's name. */
+struct inode *inode_enter(struct mount *mount, struct inode *parent, const struct entry *entry,
+                          uint64_t size);
+
+/* Call for an entry that was just made: an inode that had its number is gone. */
+void inode_supersede(struct mount *mount, const struct entry *entry);
+
+void inode_hold(struct mount *mount, struct inode *inode);
+void inode_drop(struct mount *mount, struct inode *inode, uint64_t holds);
+
+/* Notes a name. Returns ENOMEM, or 0. */
+int inode_add_name(struct mount *mount, struct inode *inode, struct inode *parent,
+                   const struct entry *entry);
+
+/* Notes that a name is gone. Takes over `pin`, which keeps the inode within reach if need be. */
+void inode_remove_name(struct mount *mount, struct inode *inode, struct inode *parent,
+                       const char *name, int pin, bool last_link);
+
+/* Follows a plain file that has become the blob `entry`. It keeps the number that it shows. */
+void inode_converted(struct mount *mount, struct inode *inode, const struct entry *entry,
+                     uint64_t size);
+
+/* Whether `status` is that of the inode's backing file. */
+bool inode_matches(struct mount *mount, const struct inode *inode, const struct stat *status);
+
+/* Turns the status of a backing file into what the mount shows. `inode` may be NULL. */
+void inode_show(struct mount *mount, const struct inode *inode, struct stat *status);
+
+/* The inode number of a folder, and of its parent. */
+void inode_dot_numbers(struct mount *mount, const struct inode *inode, ino_t numbers[2]);
+
+/* For messages. Long paths lose their start. */
+struct path_text {
+    char text[1024];
+};
+struct path_text inode_path(struct mount *mount, const struct inode *inode);
+
+#endif

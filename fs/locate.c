@@ -1,0 +1,146 @@
+#include "fs/locate.h"
+
+#include "core/base/bytes.h"
+#include "core/base/error.h"
+#include "core/base/fd.h"
+
+#include <fcntl.h>
+
+/* Lends the folder's descriptor, if it has one or `offered` is one. Returns the one lent. */
+static int lend(struct mount *mount, struct inode *dir, int offered)
+{
+    pthread_mutex_lock(&mount->lock);
+    if (dir->fd < 0)
+        dir->fd = offered;
+    int fd = dir->fd;
+    if (fd >= 0)
+        dir->fd_users++;
+    if (!list_is_empty(&dir->idle)) {
+        list_remove(&dir->idle);
+        mount->idle_dir_count--;
+    }
+    pthread_mutex_unlock(&mount->lock);
+    if (fd != offered)
+        fd_close(offered);
+    return fd;
+}
+
+int locate_dir(struct mount *mount, struct inode *dir)
+{
+    if (!S_ISDIR(dir->type))
+        return -ENOTDIR;
+    int fd = lend(mount, dir, -1);
+    if (fd >= 0)
+        return fd;
+    struct stat status;
+    fd = locate_open(mount, dir, O_PATH | O_DIRECTORY, &status);
+    return fd < 0 ? fd : lend(mount, dir, fd);
+}
+
+void locate_dir_done(struct mount *mount, struct inode *dir)
+{
+    int surplus = -1;
+    pthread_mutex_lock(&mount->lock);
+    if (--dir->fd_users == 0) {
+        list_append(&mount->idle_dirs, &dir->idle);
+        mount->idle_dir_count++;
+    }
+    if (mount->idle_dir_count > IDLE_DIR_LIMIT) {
+        struct inode *oldest = CONTAINER_OF(mount->idle_dirs.next, struct inode, idle);
+        list_remove(&oldest->idle);
+        mount->idle_dir_count--;
+        surplus = oldest->fd;
+        oldest->fd = -1;
+    }
+    pthread_mutex_unlock(&mount->lock);
+    fd_close(surplus);
+}
+
+/* One name of an inode, or else a copy of its pin. */
+struct address {
+    struct inode *parent;
+    enum place place;
+    char name[NAME_MAX + 1];
+    int pin;
+};
+
+static void find_address(struct mount *mount, const struct inode *inode, struct address *address)
+{
+    pthread_mutex_lock(&mount->lock);
+    const struct name *name = inode->names;
+    address->parent = name ? name->parent : NULL;
+    address->pin = name || inode->pin < 0 ? -1 : fcntl(inode->pin, F_DUPFD_CLOEXEC, 0);
+    if (name) {
+        address->place = name->place;
+        memcpy(address->name, name->text, strlen(name->text) + 1);
+    }
+    pthread_mutex_unlock(&mount->lock);
+}
+
+static int open_address(struct mount *mount, const struct address *address, int flags)
+{
+    if (!address->parent) {
+        if (address->pin < 0 || flags & O_PATH)
+            return address->pin < 0 ? -ESTALE : address->pin;
+        int fd = fd_reopen(address->pin, flags);
+        fd_close(address->pin);
+        return fd;
+    }
+    int dir = locate_dir(mount, address->parent);
+    if (dir < 0)
+        return dir;
+    struct entry entry;
+    int fd = entry_at(dir, address->name, address->place, &entry);
+    if (fd == 0)
+        fd = entry_open(&entry, flags);
+    entry_close(&entry);
+    locate_dir_done(mount, address->parent);
+    return fd == -ENOENT || fd == -ELOOP || fd == -ENOTDIR ? -ESTALE : fd;
+}
+
+int locate_open(struct mount *mount, struct inode *inode, int flags, struct stat *status)
+{
+    struct address address;
+    find_address(mount, inode, &address);
+    int fd = open_address(mount, &address, flags);
+    if (fd < 0)
+        return fd;
+    int error = check_call(fstat(fd, status));
+    if (!error && !inode_matches(mount, inode, status))
+        error = -ESTALE;
+    if (error)
+        fd_close(fd);
+    return error ? error : fd;
+}
+
+int locate_name(struct mount *mount, struct inode *parent, const char *name, struct located *at)
+{
+    at->found = false;
+    at->dir = locate_dir(mount, parent);
+    at->parent = at->dir < 0 ? NULL : parent;
+    int error = at->dir < 0 ? at->dir : entry_find(at->dir, name, &at->entry);
+    at->found = !error;
+    return error;
+}
+
+int locate_inode(struct mount *mount, struct inode *inode, struct located *at)
+{
+    struct address address;
+    find_address(mount, inode, &address);
+    fd_close(address.pin);
+    at->parent = NULL;
+    at->found = false;
+    if (!address.parent)
+        return -ENOENT;
+    memcpy(at->name, address.name, strlen(address.name) + 1);
+    int error = locate_name(mount, address.parent, at->name, at);
+    return !error && !inode_matches(mount, inode, &at->entry.status) ? -ESTALE : error;
+}
+
+void locate_done(struct mount *mount, struct located *at)
+{
+    if (at->found)
+        entry_close(&at->entry);
+    if (at->parent)
+        locate_dir_done(mount, at->parent);
+}

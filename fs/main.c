@@ -1,0 +1,32 @@
+/* hufffs: the mount, and the commands that work on a whole backing directory. */
+#include "core/cli/message.h"
+#include "fs/offline/verbs.h"
+#include "fs/start.h"
+
+#include <signal.h>
+#include <stdlib.h>
+
+static int compress_then_mount(const struct options *options)
+{
+    bool mounts = options->operand_count == 2;
+    if (mounts && !start_is_possible(options->operands[0], options->operands[1]))
+        return EXIT_FAILURE;
+    int status = verb_compress(options);
+    return status == EXIT_SUCCESS && mounts ? start_mount(options) : status;
+}
+
+int main(int argc, char **argv)
+{
+    static int (*const verbs[])(const struct options *) = {
+        [VERB_MOUNT] = start_mount,          [VERB_UNMOUNT] = verb_unmount,
+        [VERB_CHECK] = verb_check,           [VERB_COMPRESS] = compress_then_mount,
+        [VERB_DECOMPRESS] = verb_decompress, [VERB_STATS] = verb_stats,
+    };
+    struct options options;
+    int status;
+    (void)signal(SIGXFSZ, SIG_IGN); /* a size limit is then an error like any other */
+    if (options_parse(argc, argv, &options, &status))
+        status = finish_output(verbs[options.verb](&options));
+    options_free(&options);
+    return status;
+}

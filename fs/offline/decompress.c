@@ -1,0 +1,158 @@
+/*
+ * hufffs --decompress. First every blob becomes plain, and the directory stays mountable. Then the
+ * entries that lay aside take their true names. Some now look like blobs, so a marker records that
+ * no later run may decode them.
+ */
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "core/store/meta.h"
+#include "core/store/recovery.h"
+#include "core/store/walk.h"
+#include "fs/backing.h"
+#include "fs/offline/migrate.h"
+#include "fs/offline/verbs.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+/* Renames `from` to the first free name that starts with `stem`, which it writes to `name`. */
+static int move_to_free_name(int from_dir, const char *from, int dir, const char *stem,
+                             char name[32])
+{
+    (void)snprintf(name, 32, "%s", stem);
+    for (unsigned number = 2; faccessat(dir, name, F_OK, AT_SYMLINK_NOFOLLOW) == 0; number++)
+        (void)snprintf(name, 32, "%s-%u", stem, number);
+    return check_call(renameat(from_dir, from, dir, name));
+}
+
+/* Content that was set aside joins the tree, to be decompressed with the rest. */
+static int surface_kept(struct store *store)
+{
+    if (unlinkat(store->folder, KEPT_FOLDER, AT_REMOVEDIR) == 0 || errno == ENOENT)
+        return 0;
+    char name[32];
+    int error = move_to_free_name(store->folder, KEPT_FOLDER, store->root, "hufffs-kept", name);
+    if (!error)
+        complain("content that had been set aside is now in %s/", name);
+    return error;
+}
+
+static int move_all(int from, int to, bool reserved_too)
+{
+    struct names names;
+    int error = names_list_raw(from, &names);
+    for (size_t i = 0; i < names.count && !error; i++) {
+        const char *name = names.items[i];
+        if (reserved_too || !name_is_reserved(name))
+            error = faccessat(to, name, F_OK, AT_SYMLINK_NOFOLLOW) == 0
+                        ? -EEXIST
+                        : check_call(renameat(from, name, to, name));
+    }
+    names_free(&names);
+    return error;
+}
+
+/* Brings back what lies aside in a folder: with `reserved_too`, even entries named like ours. */
+static int restore_names(int dir, bool reserved_too)
+{
+    struct meta_kept kept;
+    int error = meta_unlock_dir(dir, &kept);
+    if (error)
+        return error;
+    int aside = fd_open(dir, PLAIN_FOLDER, O_PATH | O_DIRECTORY, 0);
+    if (aside >= 0)
+        error = move_all(aside, dir, false);
+    names_tidy(dir);
+    if (!error && aside >= 0 && reserved_too && faccessat(dir, PLAIN_FOLDER, F_OK, 0) == 0) {
+        char name[32]; /* one of them may need the very name of the folder */
+        error = move_to_free_name(dir, PLAIN_FOLDER, dir, "hufffs-aside", name);
+        if (!error && !(error = move_all(aside, dir, true)))
+            error = check_call(unlinkat(dir, name, AT_REMOVEDIR));
+    }
+    fd_close(aside);
+    meta_restore(dir, &kept);
+    return error;
+}
+
+static int leave_folder(void *plan, int dir, const char *path)
+{
+    int error = restore_names(dir, true);
+    return error ? plan_fail(plan, path, error) : 0;
+}
+
+static int decode_all(struct plan *plan)
+{
+    struct store *store = plan->store;
+    int error = plan_clear_twins(plan);
+    if (!error)
+        error = surface_kept(store);
+    if (!error)
+        error = plan_make(plan);
+    if (!error)
+        error = migrate(plan, NULL);
+    if (error || plan->failed)
+        return error;
+    int marker = store_touch(store, LEAVING_FILE);
+    fd_close(marker);
+    return marker < 0 ? marker : fd_sync_dir(store->folder);
+}
+
+static int leave(struct plan *plan)
+{
+    struct store *store = plan->store;
+    struct walker walker = {.trouble = plan_fail, .context = plan, .leave = leave_folder};
+    int error = walk_tree(store->root, "", &walker);
+    if (!error)
+        error = restore_names(store->root, false);
+    if (!error)
+        error = recovery_sync(store);
+    if (error || plan->failed)
+        return error;
+    error = store_remove(store);
+    if (!error)
+        error = restore_names(store->root, true);
+    return error ? error : fd_sync_dir(store->root);
+}
+
+/* A tree that is not ours may hold .hcz files that are not ours to decode. Returns 1 to go on. */
+static int is_backing_directory(const char *backing)
+{
+    struct store *store;
+    int error = backing_open(backing, STORE_PEEK, true, &store);
+    if (error)
+        return error;
+    /* An empty folder of ours is all that a run leaves if it is killed at its very end. */
+    bool is_ours = store->folder >= 0 && unlinkat(store->root, STORE_FOLDER, AT_REMOVEDIR) < 0;
+    if (!is_ours)
+        complain(
+            "%s has no %s folder, so there is nothing to decompress; for loose .hcz files, use "
+            "'hcz -d -R'",
+            backing, STORE_FOLDER);
+    (void)store_close(store, false);
+    return is_ours;
+}
+
+int verb_decompress(const struct options *options)
+{
+    const char *backing = options->operands[0];
+    struct plan plan = {.to_blobs = false};
+    int error = is_backing_directory(backing);
+    if (error <= 0 || backing_open(backing, STORE_WRITE, true, &plan.store) < 0)
+        return error == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+
+    error = 0;
+    if (!store_has(plan.store, LEAVING_FILE) && !(error = store_begin(plan.store, NULL, 0)))
+        error = decode_all(&plan);
+    if (!error && !plan.failed)
+        error = leave(&plan);
+    if (error)
+        complain("%s: %s", backing, error_text(error));
+    else if (plan.failed)
+        complain(
+            "%s is not wholly decompressed; mend or delete what is named above ('hufffs --check "
+            "--salvage' saves what it can), and run this again",
+            backing);
+    plan_free(&plan);
+    return backing_close(backing, plan.store, true, error || plan.failed);
+}

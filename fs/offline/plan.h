@@ -1,0 +1,43 @@
+/* The files of a backing directory that are to change form, each with all its names. */
+#ifndef HUFFFS_PLAN_H
+#define HUFFFS_PLAN_H
+
+#include "core/store/store.h"
+#include "fs/table.h"
+
+struct job {
+    struct table_link by_id;
+    struct names paths;
+    struct stat status; /* as it was when the plan was made */
+    bool is_blob;
+    uint64_t size;
+
+    struct temp result; /* closed, but still there */
+    bool has_result;
+    bool failed;
+};
+
+struct plan {
+    struct store *store;
+    bool to_blobs;
+    struct job **jobs;
+    size_t count;
+    size_t capacity;
+    uint64_t bytes;
+    struct table by_id;
+    atomic_bool failed; /* something was left as it is, and that was said */
+};
+
+/*
+ * Dismisses the twins, except those by which an interrupted run had begun to move a file with
+ * several links. Call it on a plan that has only its first two fields set.
+ */
+int plan_clear_twins(struct plan *plan);
+
+int plan_make(struct plan *plan);
+void plan_free(struct plan *plan);
+
+/* Says what went wrong with a file. Returns 0, as a walker's `trouble` does to go on. */
+int plan_fail(void *plan, const char *path, int error);
+
+#endif

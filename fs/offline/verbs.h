@@ -1,0 +1,13 @@
+/* The commands of hufffs other than mounting. Each returns the exit status. */
+#ifndef HUFFFS_VERBS_H
+#define HUFFFS_VERBS_H
+
+#include "fs/options.h"
+
+int verb_unmount(const struct options *options);
+int verb_check(const struct options *options);
+int verb_compress(const struct options *options);
+int verb_decompress(const struct options *options);
+int verb_stats(const struct options *options);
+
+#endif

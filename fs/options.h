@@ -1,0 +1,29 @@
+/* The command line of hufffs. */
+#ifndef HUFFFS_OPTIONS_H
+#define HUFFFS_OPTIONS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+enum verb { VERB_MOUNT, VERB_UNMOUNT, VERB_CHECK, VERB_COMPRESS, VERB_DECOMPRESS, VERB_STATS };
+
+struct options {
+    enum verb verb;
+    char **operands;
+    int operand_count;
+    char *book;
+    const char *salvage;
+    bool json;
+
+    bool foreground;
+    bool read_only;
+    size_t cache_bytes;
+    unsigned coding_flags;
+    char *for_libfuse; /* the -o options that are not ours; may be NULL */
+};
+
+/* False if the program is to exit with *status: after --help, or a mistake that it has named. */
+bool options_parse(int argc, char **argv, struct options *options, int *status);
+void options_free(struct options *options);
+
+#endif
