@@ -60,7 +60,9 @@ int handle_commit(struct handle *handle, enum commit_kind kind)
     pthread_mutex_lock(&file->mount->lock);
     if (handle->errors_seen != inode->error_count)
         error = inode->error;
-    handle->errors_seen = inode->error_count;
+    /* A close may be that of a copy of the descriptor, in a child that does not care. */
+    if (kind != COMMIT_CLOSE)
+        handle->errors_seen = inode->error_count;
     inode->error_unseen = false;
     pthread_mutex_unlock(&file->mount->lock);
     return error;
@@ -84,6 +86,8 @@ void handle_close(struct handle *handle)
     pthread_mutex_unlock(&mount->lock);
     if (stale)
         notifier_forget_file(mount, file->inode);
+    else if (handle->writes && file->inode->size == 0) /* it was shown with a block meanwhile */
+        notifier_forget_status(mount, file->inode);
     file_put(file);
     free(handle);
 }

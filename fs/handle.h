@@ -16,7 +16,7 @@ struct handle {
 int handle_open(struct mount *mount, struct inode *inode, bool writes, int fd,
                 struct handle **opened);
 
-/* Commits the file, and reports a failure to store its data that this handle has not yet. */
+/* Commits the file, and reports any failure to store its data since this handle's last fsync. */
 int handle_commit(struct handle *handle, enum commit_kind kind);
 
 void handle_close(struct handle *handle);

@@ -5,6 +5,7 @@
 #include "core/store/recovery.h"
 #include "fs/commit.h"
 #include "fs/log.h"
+#include "fs/notifier.h"
 
 #include <stdlib.h>
 
@@ -79,6 +80,7 @@ static void settle_files(struct mount *mount, int64_t delay)
         file_lock(*file);
         (void)commit_file(*file, file_has_writers(*file) ? COMMIT_SETTLE : COMMIT_TIDY);
         file_unlock(*file);
+        notifier_forget_status(mount, (*file)->inode); /* it may take less space now */
     }
     files_put_all(files);
 }

@@ -135,6 +135,12 @@ void notifier_forget_file(struct mount *mount, struct inode *inode)
     (void)notifier_fetch_pages(mount, inode, NULL, NULL);
 }
 
+void notifier_forget_status(struct mount *mount, const struct inode *inode)
+{
+    if (!mount->ending)
+        (void)fuse_lowlevel_notify_inval_inode(mount->session, node_id(mount, inode), -1, 0);
+}
+
 void notifier_fetch_all(struct mount *mount)
 {
     struct file **files = files_get_all(mount);

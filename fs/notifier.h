@@ -19,6 +19,9 @@ int notifier_fetch_pages(struct mount *mount, struct inode *inode, void (*then)(
 /* Has the kernel forget a file's pages and size, as far as it can. */
 void notifier_forget_file(struct mount *mount, struct inode *inode);
 
+/* Has it ask again for a file's status. This never waits, so any thread may call it. */
+void notifier_forget_status(struct mount *mount, const struct inode *inode);
+
 /* Fetches the dirty pages of all files, on the caller's thread. */
 void notifier_fetch_all(struct mount *mount);
 

@@ -14,7 +14,7 @@ static void reply_attr(fuse_req_t request, int error, const struct stat *status)
     if (error)
         reply_status(request, error);
     else
-        (void)fuse_reply_attr(request, status, VALID_SECONDS);
+        (void)fuse_reply_attr(request, status, status_seconds(status));
 }
 
 static void op_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)

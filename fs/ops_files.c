@@ -54,6 +54,7 @@ static void op_create(fuse_req_t request, fuse_ino_t parent, const char *name, m
     if (error) {
         reply_status(request, error);
     } else {
+        found.status.st_blocks = writes; /* as inode_show() has it for a file with writers */
         struct fuse_entry_param entry = entry_param(mount, &found);
         describe(handle, info);
         if (fuse_reply_create(request, &entry, info) == 0)

@@ -38,12 +38,18 @@ static inline struct caller caller_of(fuse_req_t request)
     return (struct caller){context->uid, context->gid, context->umask};
 }
 
+/* A file with no blocks must stop looking so as soon as it is written, which we may not hear of. */
+static inline double status_seconds(const struct stat *status)
+{
+    return S_ISREG(status->st_mode) && status->st_blocks == 0 ? 0 : VALID_SECONDS;
+}
+
 static inline struct fuse_entry_param entry_param(const struct mount *mount,
                                                   const struct found *found)
 {
     return (struct fuse_entry_param){.ino = node_id(mount, found->inode),
                                      .attr = found->status,
-                                     .attr_timeout = VALID_SECONDS,
+                                     .attr_timeout = status_seconds(&found->status),
                                      .entry_timeout = VALID_SECONDS};
 }
 

@@ -124,7 +124,7 @@ static int run_loop(struct stopper *stopper)
         pthread_join(stopper->thread, NULL);
     }
     fuse_loop_cfg_destroy(config);
-    return MIN(error, 0);
+    return error == -ECONNABORTED ? 0 : MIN(error, 0); /* unmounted while a request was read */
 }
 
 /* The kernel sends a file's mtime some time after its data, and now it never will. */

@@ -63,11 +63,14 @@ __attribute__((format(printf, 2, 0))) static void
 log_for_libfuse(enum fuse_log_level level, const char *format, va_list arguments)
 {
     (void)level;
-    char line[512];
-    (void)vsnprintf(line, sizeof line, format, arguments);
-    line[strcspn(line, "\n")] = '\0';
-    if (*line)
-        log_line("%s", line);
+    static _Thread_local char line[512]; /* libfuse sends some lines in parts */
+    size_t used = strlen(line);
+    (void)vsnprintf(line + used, sizeof line - used, format, arguments);
+    used = strcspn(line, "\n");
+    if (line[used] == '\0' && used + 1 < sizeof line)
+        return;
+    log_line("%.*s", (int)used, line);
+    line[0] = '\0';
 }
 
 static bool prepare_session(struct mount *mount, const struct options *options)

@@ -23,7 +23,7 @@ void progress_add(struct progress *progress, uint64_t amount)
 {
     if (!progress->shown)
         return;
-    uint64_t done = progress->done += amount;
+    uint64_t done = atomic_fetch_add(&progress->done, amount) + amount;
     int64_t now = clock_ms();
     int64_t due = progress->next_draw_ms;
     if (done == 0 || now < due ||

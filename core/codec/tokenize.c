@@ -146,7 +146,7 @@ KERNEL void tokenize_with(const uint8_t *text, size_t size, struct tokens *token
     struct carry carry = {0};
     for (uint32_t base = 0; base < size; base += 64) {
         struct classes classes = classify(text + base);
-        classes.repeat &= ~(uint64_t)(base == 0);
+        classes.repeat &= base ? UINT64_MAX : UINT64_MAX << 1;
         uint64_t bits = find_starts(classes, &carry);
         unsigned count = (unsigned)MIN(size - base, 64);
         if (UNLIKELY(has_long_gap(bits)) ||
