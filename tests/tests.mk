@@ -27,3 +27,7 @@ $(BUILD)/tests/fuzz_%: $(call objects,tests/fuzz/fuzz_%.c $(SUPPORT)) $(LIBRARY)
 $(BUILD)/tests/make_seeds: $(call objects,tests/fuzz/make_seeds.c $(SUPPORT)) $(LIBRARY)
 	@mkdir -p $(@D)
 	$(LINK)
+
+$(BUILD)/tests/codec_bench: $(call objects,scripts/benchmark/codec_bench.c tests/support/random.c) $(LIBRARY)
+	@mkdir -p $(@D)
+	$(LINK) -lzstd

@@ -1,0 +1,95 @@
+"""Fixtures. HUFFFS_BUILD names the binaries, and HUFFFS_DISK the filesystem to keep blobs on."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+
+pytest.register_assert_rewrite("harness")
+
+from harness import Fault, Site, is_mounted, run, text  # noqa: E402
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "large: about size or memory, so not for sanitizer builds")
+    config.addinivalue_line("markers", "threads: worth running under ThreadSanitizer")
+    config.addinivalue_line("markers", "disk: its outcome may depend on the backing filesystem")
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = (yield).get_result()
+    if report.skipped and os.environ.get("CI") == "true":
+        report.outcome = "failed"
+        report.longrepr = f"skipped, which CI does not allow: {report.longrepr}"
+
+
+def temporary_folder(parent):
+    path = Path(tempfile.mkdtemp(prefix="hufffs-test.", dir=parent)).resolve()
+    path.chmod(0o755)
+    yield path
+    run("chmod", "-R", "u+rwx", path, status=None)
+    run("rm", "-rf", "--one-file-system", path)
+
+
+@pytest.fixture
+def scratch():
+    yield from temporary_folder(None)
+
+
+@pytest.fixture
+def backing():
+    yield from temporary_folder(os.environ.get("HUFFFS_DISK"))
+
+
+@pytest.fixture(scope="session")
+def books():
+    """Two different books, of which the first fits harness.text()."""
+    for folder in temporary_folder(None):
+        for name, sample in ("first", text(300000, 77)), ("second", text(100000, 78).upper()):
+            (folder / "sample").write_bytes(sample)
+            run("mkbook", "-o", folder / name, folder / "sample")
+        yield folder / "first", folder / "second"
+
+
+@pytest.fixture
+def site(backing, scratch):
+    """Not mounted yet. Whatever is mounted at the end must unmount cleanly."""
+    if not os.path.exists("/dev/fuse"):
+        pytest.skip("needs /dev/fuse")
+    made = Site(backing, scratch)
+    try:
+        yield made
+        if made.daemon:
+            made.unmount()
+    finally:
+        if made.daemon:
+            made.kill()
+        if is_mounted(made.mnt):
+            run("fusermount3", "-uz", made.mnt)
+
+
+@pytest.fixture
+def fs(site, books):
+    """Mounted, with a book."""
+    return site.mount("--book", books[0])
+
+
+@pytest.fixture
+def fault(scratch):
+    return Fault(scratch)
+
+
+@pytest.fixture
+def small_disk(site):
+    """The site, with its backing directory on a tmpfs of 4 MiB."""
+    if os.geteuid() != 0:
+        pytest.skip("needs root")
+    run("mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", site.backing)
+    try:
+        yield site
+        if site.daemon:
+            site.unmount()
+    finally:
+        run("umount", "-l", site.backing)

@@ -1,0 +1,130 @@
+"""Permissions: an ordinary user's own mount, and root's mount for everybody."""
+
+import os
+import shutil
+import stat
+
+import pytest
+from harness import BUILD, NOBODY, as_user, contents, needs, needs_root, run, shell
+
+pytestmark = needs_root
+
+ALICE, BOB, TEAM = 1201, 1202, 1300
+
+
+@pytest.fixture
+def nobody(site):
+    """Runs a script as a user with no privileges, in a mount of their own made for it."""
+    shutil.copy(BUILD / "hufffs", site.scratch)
+    for path in site.backing, site.mnt:
+        os.chown(path, NOBODY, NOBODY)
+
+    def session(script):
+        run("mount.fuse3", site.backing, site.mnt, "-t", "fuse.hufffs", "-o",
+            "setuid=nobody,drop_privileges", env={"PATH": f"{site.scratch}:{os.environ['PATH']}"})
+        try:
+            return shell(f"cd {site.mnt}; {script}", "/", **as_user(),
+                         env={"PATH": os.defpath, "HOME": str(site.mnt)}).text
+        finally:
+            run("hufffs", "--unmount", site.mnt)
+
+    return session
+
+
+@needs("git")
+def test_modes_that_lock_the_owner_out(site, nobody):
+    """Scenario 16."""
+    nobody("git init -q repo; cd repo; echo text > f; git add f; cd ..;"
+           "echo one > w; chmod 200 w; echo secret > none; chmod 0 none;"
+           "(umask 777; echo late > born); echo x > suid; chmod 4755 suid; mkdir -m 300 blind")
+    assert nobody("echo two >> w; echo x > blind/f; stat -c '%a %s' w none born suid") == (
+        "200 8\n0 7\n0 5\n4755 2\n")
+    assert nobody("! cat none; chmod 600 w; cat w; git -C repo fsck >&2") == "one\ntwo\n"
+    assert nobody("echo >> suid; stat -c %a suid; git -C repo show :f") == "755\ntext\n"
+
+
+def test_an_ordinary_user_compresses_read_only_files_and_folders(site, nobody):
+    shell("mkdir d; echo a > d/f; echo b > none; chmod 444 d/f; chmod 0 none; chmod 555 d",
+          site.backing, **as_user())
+    before = contents(site.backing)
+    run(site.scratch / "hufffs", "--compress", site.backing, **as_user())
+    assert (site.backing / "d/f.hcz").exists()
+    assert nobody("cat d/f; stat -c %a d d/f none") == "a\n555\n444\n0\n"
+    run(site.scratch / "hufffs", "--decompress", site.backing, **as_user())
+    assert contents(site.backing) == before
+
+
+@pytest.fixture
+def shared(site):
+    site.backing.chmod(0o1777)
+    return site.mount("-o", "allow_other")
+
+
+def attempt(site, user, script, groups=()):
+    done = shell(f"cd {site.mnt}; {script}", "/", status=None, **as_user(user, groups))
+    return done.returncode == 0
+
+
+@pytest.mark.disk
+def test_entries_belong_to_their_maker_and_modes_are_enforced(shared):
+    assert attempt(shared, ALICE, "umask 077; echo a > f; mkdir d; ln -s f l; mkfifo p;"
+                   "touch " + "n" * 255 + "; mkdir x.hcz")
+    assert {(path.lstat().st_uid, path.lstat().st_gid) for path in shared.mnt.iterdir()} == {(ALICE,) * 2}
+    assert stat.S_IMODE((shared.backing / "f.hcz").stat().st_mode) == 0o600
+    for script in "cat f", "echo >> f", "rm -f f", "ls d", "chmod 777 f", "mv f g", "touch -d @0 f":
+        assert not attempt(shared, BOB, script), script
+    assert not attempt(shared, ALICE, f"chown {BOB} f")
+
+
+@pytest.mark.parametrize("name", ["f", "n" * 255])
+def test_other_groups_count_and_setgid_is_inherited(shared, name):
+    (shared / "team").mkdir()
+    os.chown(shared / "team", 0, TEAM)
+    (shared / "team").chmod(0o2770)
+    assert not attempt(shared, BOB, f"touch team/{name}")
+    assert attempt(shared, ALICE, f"touch team/{name}; mkdir team/d", [TEAM])
+    assert (shared / "team" / name).stat().st_gid == TEAM
+    assert (shared / "team/d").stat().st_mode & stat.S_ISGID
+
+
+@pytest.mark.parametrize("change", ["echo >> f", ": > f", "truncate -s 1 f"])
+def test_a_write_by_another_user_clears_setuid(shared, change):
+    (shared / "f").write_bytes(b"program")
+    (shared / "f").chmod(0o6777)
+    assert attempt(shared, ALICE, change)
+    for _ in shared.twice():
+        assert stat.S_IMODE((shared / "f").stat().st_mode) == 0o777
+
+
+@needs("setfacl")
+def test_acls_deny_and_grant_as_in_the_backing_directory(site):
+    shell(f"echo a > denied; setfacl -m u:{BOB}:- denied; echo b > granted; chmod 600 granted;"
+          f"setfacl -m u:{BOB}:r granted; echo c > masked; chgrp {TEAM} masked; chmod 600 masked;"
+          f"setfacl -m u:{ALICE}:rw masked; mkdir -m 777 d; setfacl -dm u:{BOB}:rw,o::- d",
+          site.backing)
+    site.mount("-o", "allow_other")
+    for _ in range(2):  # plain, then as blobs
+        assert attempt(site, ALICE, "cat denied") and not attempt(site, BOB, "cat denied")
+        assert attempt(site, BOB, "cat granted") and not attempt(site, ALICE, "cat granted")
+        assert not attempt(site, BOB, "cat masked", [TEAM])
+        shell("for f in denied granted masked; do echo >> $f; done", site.mnt)
+        site.remount("-o", "allow_other")
+    assert attempt(site, ALICE, "umask 077; echo new > d/f")
+    assert attempt(site, BOB, "echo more >> d/f") and not attempt(site, NOBODY, "cat d/f")
+    assert attempt(site, ALICE, "setfacl -b d/f") and not attempt(site, BOB, "cat d/f")
+
+
+def test_a_symlink_in_the_backing_directory_leads_nowhere(shared):
+    outside = shared.scratch / "outside"
+    outside.mkdir(mode=0o700)
+    (outside / "secret").write_bytes(b"secret")
+    assert attempt(shared, ALICE, "mkdir d e; echo mine > f; ls d; cat f")
+    shell(f"rmdir d; ln -s {outside} d; rm f.hcz; ln -s {outside}/secret f.hcz;"
+          f"ln -s {outside} e/@hufffs.plain; ln -s {outside} e/@hufffs.blobs", shared.backing,
+          **as_user(ALICE))
+    for script in ("echo x > d/new", "cat d/secret", "echo x > f; chmod 777 f", "cat e/secret",
+                   "mkdir e/x.hcz", "touch e/" + "n" * 255):
+        attempt(shared, ALICE, script)
+    assert not attempt(shared, ALICE, "grep -qs secret f d/secret e/secret")
+    assert contents(outside) == {"secret": b"secret"}
+    assert stat.S_IMODE((outside / "secret").stat().st_mode) != 0o777
