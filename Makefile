@@ -15,13 +15,12 @@ CORE := $(wildcard core/*/*.c)
 TOOLS := $(filter-out %/main.c,$(wildcard mkbook/*.c mkbook/train/*.c))
 HUFFFS := $(wildcard fs/*.c fs/offline/*.c)
 HCZ := $(wildcard mkbook/hcz/*.c)
-SOURCES := $(CORE) $(TOOLS) $(HUFFFS) $(HCZ) mkbook/main.c
 COMMANDS := mkbook hufffs hcz
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 LIBRARY := $(BUILD)/obj/libhufffs.a
 
-.PHONY: all clean install uninstall deb sources
+.PHONY: all clean install uninstall deb flags
 all: $(addprefix $(BUILD)/,$(COMMANDS))
 
 $(BUILD)/obj/fs/%.o: OWN_FLAGS += $(FUSE_CFLAGS)
@@ -65,8 +64,8 @@ deb: all
 clean:
 	rm -rf $(BUILD)
 
-sources:
-	@echo $(SOURCES)
+flags:
+	@echo $(OWN_FLAGS) $(FUSE_CFLAGS)
 
 -include tests/tests.mk
 -include $(wildcard $(BUILD)/obj/*/*.d $(BUILD)/obj/*/*/*.d)

@@ -1,0 +1,102 @@
+"""The filesystems that are measured: each can be made empty or full, mounted and unmounted."""
+
+import os
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Iterator, List
+
+from common import HUFFFS, WORK, fresh, run, shell
+
+EXAMPLES = Path("/usr/share/doc/libfuse3-dev/examples")
+
+
+class Filesystem:
+    name = ""
+
+    def __init__(self) -> None:
+        self.home = fresh(f"{self.name}.data")
+        self.mnt = fresh(f"{self.name}.mnt")
+
+    def empty(self) -> None:
+        fresh(f"{self.name}.data")
+
+    def mount(self) -> None:
+        raise NotImplementedError
+
+    def unmount(self) -> None:
+        run("fusermount3", "-u", self.mnt)
+
+    def fill(self, source: Path) -> None:
+        self.empty()
+        with self.mounted() as mnt:
+            run("cp", "-a", f"{source}/.", mnt)
+
+    @contextmanager
+    def mounted(self) -> Iterator[Path]:
+        self.mount()
+        try:
+            os.sync()
+            yield self.mnt
+        finally:
+            self.unmount()
+
+
+class Hufffs(Filesystem):
+    name = "hufffs"
+
+    def __init__(self, book: Path) -> None:
+        super().__init__()
+        self.book = book
+
+    def mount(self) -> None:
+        run(HUFFFS, self.home, self.mnt, "--book", self.book)
+
+    def unmount(self) -> None:
+        run(HUFFFS, "--unmount", self.mnt)
+
+
+class Btrfs(Filesystem):
+    name = "btrfs"
+
+    def empty(self) -> None:
+        super().empty()
+        shell('truncate -s 8G "$1"; mkfs.btrfs -q -m single "$1"', self.home / "image")
+
+    def mount(self) -> None:
+        run("mount", "-o", "loop,noatime,compress-force=zstd:3", self.home / "image", self.mnt)
+
+    def unmount(self) -> None:
+        run("umount", self.mnt)
+
+    def used_bytes(self) -> int:
+        with self.mounted() as mnt:
+            rows = run("btrfs", "filesystem", "df", "-b", mnt).splitlines()
+        return sum(int(row.split("used=")[1]) for row in rows)
+
+
+class Squashfuse(Filesystem):
+    name = "squashfuse"
+
+    def fill(self, source: Path) -> None:
+        run("mksquashfs", source, self.home / "image", "-noappend", "-quiet", "-comp", "zstd")
+
+    def mount(self) -> None:
+        run("squashfuse_ll", self.home / "image", self.mnt)
+
+
+class Passthrough(Filesystem):
+    name = "passthrough_ll"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.program = WORK / "passthrough_ll"
+        shell('cc -O2 -o "$1" "$2" $(pkg-config --cflags --libs fuse3)', self.program,
+              EXAMPLES / "passthrough_ll.c")
+
+    def mount(self) -> None:
+        shell('ulimit -n "$(ulimit -Hn)"; "$@"', self.program, "-o",
+              f"source={self.home},writeback,cache=always", self.mnt)
+
+
+def all_filesystems(book: Path) -> List[Filesystem]:
+    return [Hufffs(book), Btrfs(), Squashfuse(), Passthrough()]
