@@ -1,0 +1,448 @@
+"""A second decoder for blobs, books and backing directories, which follows docs/format.md alone.
+
+It was written without a look at the C sources, to show that the page is enough. It is plain and slow.
+Damage raises ValueError, and so does a newer format.
+"""
+
+import ctypes
+import os
+import stat
+from collections import namedtuple
+from pathlib import Path
+
+BLOCK_SIZE = 65536
+HEADER_SIZE = 52
+REF_SIZE = 12
+FANOUT = 128
+RESERVED = ("@hufffs", "@hufffs.plain", "@hufffs.blobs")
+
+Book = namedtuple("Book", "id entries main distance byte")
+Ref = namedtuple("Ref", "offset size check")
+State = namedtuple("State", "size end depth root")
+EMPTY = State(size=0, end=HEADER_SIZE, depth=0, root=None)
+
+xxh3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits_withSeed
+xxh3.argtypes = (ctypes.c_char_p, ctypes.c_size_t, ctypes.c_uint64)
+xxh3.restype = ctypes.c_uint64
+
+
+class BadPiece(ValueError):
+    """A piece is not there, or fails its checksum: the one kind of damage that a crash can explain."""
+
+
+def require(condition, problem):
+    if not condition:
+        raise ValueError(problem)
+
+
+def check(data, seed):
+    return xxh3(data, len(data), seed) & 0xFFFFFFFF
+
+
+def ends_in_its_check(data):
+    return int.from_bytes(data[-4:], "little") == check(data[:-4], 0)
+
+
+class Bytes:
+    def __init__(self, data):
+        self.data = data
+        self.position = 0
+
+    def left(self):
+        return len(self.data) - self.position
+
+    def take(self, count):
+        require(count <= self.left(), "the data ends early")
+        self.position += count
+        return self.data[self.position - count:self.position]
+
+    def rest(self):
+        return self.take(self.left())
+
+    def uint(self, bits):
+        return int.from_bytes(self.take(bits // 8), "little")
+
+    def varint(self):
+        value = 0
+        for shift in (0, 7, 14):
+            byte = self.uint(8)
+            value |= (byte & 0x7F) << shift
+            if byte < 0x80:
+                return value
+        raise ValueError("a varint is longer than 3 bytes")
+
+
+class Bits:
+    """Takes bytes from a Bytes only as it needs them."""
+
+    def __init__(self, source):
+        self.source = source
+        self.byte = 0
+        self.unread = 0
+
+    def number(self, bits):
+        value = 0
+        for _ in range(bits):
+            if self.unread == 0:
+                self.byte, self.unread = self.source.uint(8), 8
+            self.unread -= 1
+            value = value << 1 | self.byte >> self.unread & 1
+        return value
+
+
+# Huffman codes
+
+
+def no_extra(symbol):
+    return symbol, 0
+
+
+def bucket(b, p, plus):
+    extra = max(b >> p, 1) - 1
+    return ((b - (extra << p)) << extra) + plus, extra
+
+
+def carried_main(symbol):
+    return bucket(symbol % 48, 3, 256 if symbol >= 48 else 0)
+
+
+def distance(symbol):
+    return (symbol, 0) if symbol < 4 else bucket(symbol - 4, 2, 4)
+
+
+class Code:
+    """A canonical code. `meaning` gives the first value and the number of extra bits of a symbol."""
+
+    def __init__(self, lengths, meaning=no_extra):
+        self.meaning = meaning
+        self.symbols = {}
+        self.longest = 0
+        word = 0
+        for length, symbol in sorted((length, symbol) for symbol, length in enumerate(lengths) if length):
+            word <<= length - self.longest
+            self.symbols[length, word] = symbol
+            self.longest = length
+            word += 1
+        complete = word == 1 << self.longest
+        require(complete or not self.symbols or list(self.symbols) == [(1, 0)], "a code is not complete")
+
+    def read(self, bits):
+        word = 0
+        for length in range(1, self.longest + 1):
+            word = word << 1 | bits.number(1)
+            if (length, word) in self.symbols:
+                first, extra = self.meaning(self.symbols[length, word])
+                return first + bits.number(extra)
+        raise ValueError("bits that start no word")
+
+
+# The block
+
+
+def read_carried_code(bits, length_code, symbols, meaning):
+    lengths = []
+    while len(lengths) < symbols:
+        symbol = length_code.read(bits)
+        if symbol == 12:
+            lengths += [0] * (3 + bits.number(3))
+        elif symbol == 13:
+            lengths += [0] * (11 + bits.number(7))
+        else:
+            lengths.append(symbol)
+    require(len(lengths) == symbols, "a run of zeros reaches past its code")
+    return Code(lengths, meaning)
+
+
+def read_codes(source, kind, book):
+    """The main, distance and byte codes of a block."""
+    if kind == 8:
+        return book.main, book.distance, book.byte
+    bits = Bits(source)
+    length_code = Code([bits.number(3) for _ in range(14)])
+    return (
+        read_carried_code(bits, length_code, 96, carried_main) if kind == 15 else book.main,
+        read_carried_code(bits, length_code, 64, distance) if kind in (10, 14, 15) else book.distance,
+        read_carried_code(bits, length_code, 256, no_extra) if kind in (12, 14, 15) else book.byte,
+    )
+
+
+def read_sections(source, codes, counts):
+    sizes = [source.varint() for _ in range(3)]
+    streams = [Bits(Bytes(source.take(size))) for size in sizes] + [Bits(Bytes(source.rest()))]
+    sections = [[code.read(streams[i % 4]) for i in range(count)] for code, count in zip(codes, counts)]
+    require(not any(stream.source.left() for stream in streams), "a stream has whole bytes left")
+    return sections
+
+
+def values_to_text(main_values, distance_values, byte_values, book):
+    text = bytearray()
+    escaped = Bytes(bytes(byte_values))
+    distances = []
+    for v in main_values:
+        if v < 256:
+            require(len(distances) < len(distance_values), "too few distance values")
+            w = distance_values[len(distances)]
+            if w >= 4:
+                distances.append(w - 3)
+            else:
+                distances.append(distances[-(w + 1)] if w < len(distances) else 1)
+            require(distances[-1] <= len(text), "a match reaches back before the block")
+            for _ in range(v + 1):
+                text.append(text[-distances[-1]])
+        elif v < 512:
+            text += escaped.take(v - 255)
+        else:
+            text += book.entries[v - 512]
+        require(len(text) <= BLOCK_SIZE, "the text of a block is too long")
+    require(len(distances) == len(distance_values) and not escaped.left(), "values are left over")
+    return bytes(text)
+
+
+def read_block(data, books):
+    source = Bytes(data)
+    kind = source.uint(8)
+    require(kind in (0, 8, 10, 12, 14, 15), f"block type {kind} is of a newer format")
+    if kind == 0:
+        require(1 <= source.left() <= BLOCK_SIZE, "a raw block has a bad size")
+        return source.rest()
+    book = None
+    if kind != 15:
+        book_id = source.uint(64)
+        require(book_id in books, f"book {book_id:016x} is missing")
+        book = books[book_id]
+    counts = [source.varint() for _ in range(3)]
+    require(counts[0] >= 1 and max(counts) <= BLOCK_SIZE, "a block has a bad number of values")
+    codes = read_codes(source, kind, book)
+    return values_to_text(*read_sections(source, codes, counts), book)
+
+
+# The book
+
+
+def read_book_code(source, symbols, longest, meaning):
+    lengths = source.take(symbols)
+    require(all(1 <= length <= longest for length in lengths), "a book has a bad code length")
+    return Code(lengths, meaning)
+
+
+def read_entries(source, count):
+    entries = []
+    before = b""
+    for shared, more in zip(source.take(count), source.take(count)):
+        require(shared <= len(before), "an entry shares more bytes than the one before has")
+        entry = before[:shared] + source.take(more + 1)
+        require(len(entry) <= 256 and entry > before, "an entry is too long or out of order")
+        entries.append(entry)
+        before = entry
+    require(not source.left(), "bytes follow the last entry")
+    require(sum(map(len, entries)) <= 8 << 20, "the entries are too long in all")
+    return entries
+
+
+def read_book(data):
+    """The Book that the bytes of a book file hold."""
+    require(len(data) <= 10 << 20 and ends_in_its_check(data), "a book is too large or fails its checksum")
+    source = Bytes(data[:-4])
+    require(source.take(4) == b"\x89HBK", "not a book")
+    require(source.take(2) == b"\1\0", "the book is of a newer format")
+    book_id, size = source.uint(64), source.uint(32)
+    image = b""
+    while source.left():
+        image += read_block(source.take(source.uint(32)), books={})
+    require(len(image) == size and xxh3(image, size, 0) == book_id, "an image has the wrong size or id")
+
+    source = Bytes(image)
+    count = source.uint(32)
+    require(count <= 261631, "a book has too many entries")
+    distance_code = read_book_code(source, 64, 11, distance)
+    byte_code = read_book_code(source, 256, 11, no_extra)
+    main_code = read_book_code(source, 512 + count, 24, no_extra)
+    return Book(book_id, read_entries(source, count), main_code, distance_code, byte_code)
+
+
+# The blob
+
+
+def read_ref(source):
+    place, checksum = source.uint(64), source.uint(32)
+    if place == checksum == 0:
+        return None
+    ref = Ref(place % 2**47, place >> 47, checksum)
+    require(ref.offset >= HEADER_SIZE and 1 <= ref.size <= BLOCK_SIZE + 1, "a ref is out of range")
+    return ref
+
+
+def read_state(source):
+    size, live, end = source.uint(48), source.uint(48), source.uint(48)
+    require(size <= 2**46 and live + HEADER_SIZE <= end <= 2**47, "a state is out of range")
+    depth = 0
+    while size > BLOCK_SIZE * FANOUT**depth:
+        depth += 1
+    return State(size, end, depth, read_ref(source))
+
+
+def read_piece(blob, ref, level, number):
+    piece = blob[ref.offset:ref.offset + ref.size]
+    if len(piece) != ref.size or check(piece, level * 2**56 + number) != ref.check:
+        raise BadPiece(f"piece {number} of level {level} is missing or fails its checksum")
+    return piece
+
+
+def read_node(blob, ref, level, number):
+    require(ref.size % REF_SIZE == 0 and ref.size <= FANOUT * REF_SIZE, "a node has a bad size")
+    source = Bytes(read_piece(blob, ref, level, number))
+    refs = [read_ref(source) for _ in range(ref.size // REF_SIZE)]
+    return refs + [None] * (FANOUT - len(refs))
+
+
+def find_ref(blob, state, level, number):
+    """The ref that a state has for a level and number, or None."""
+    if level >= state.depth:
+        return state.root if (level, number) == (state.depth, 0) else None
+    parent = find_ref(blob, state, level + 1, number // FANOUT)
+    return parent and read_node(blob, parent, level + 1, number // FANOUT)[number % FANOUT]
+
+
+def read_blocks(blob, state, shared_with=EMPTY):
+    """The verified blocks of a state by number, but for those that another state has too."""
+    blocks = {}
+
+    def is_shared(ref, level, number):
+        try:
+            return ref == find_ref(blob, shared_with, level, number)
+        except BadPiece:
+            return False
+
+    def visit(ref, level, number):
+        if ref is None or is_shared(ref, level, number):
+            return
+        require(ref.offset + ref.size <= state.end, "a piece reaches past the end of its state")
+        if level == 0:
+            blocks[number] = read_piece(blob, ref, level, number)
+        else:
+            for i, child in enumerate(read_node(blob, ref, level, number)):
+                visit(child, level - 1, FANOUT * number + i)
+
+    visit(state.root, state.depth, 0)
+    return blocks
+
+
+def state_in_force(blob, unfinished):
+    if not blob or unfinished and blob.startswith(bytes(HEADER_SIZE)):
+        return EMPTY
+    source = Bytes(blob)
+    require(source.take(4) == b"\x89HCZ", "not a blob")
+    require(len(blob) >= HEADER_SIZE and ends_in_its_check(blob[:HEADER_SIZE]), "the header is damaged")
+    version, flags = source.take(2)
+    require(version == 1 and flags <= 1, "the blob is of a newer format")
+    stable, record = read_state(source), read_ref(source)
+    if unfinished and flags & 1:
+        try:
+            read_blocks(blob, stable)
+        except BadPiece:
+            stable = EMPTY
+    if record:
+        require(record.size == 30, "a commit record has a bad size")
+        try:
+            pending = read_state(Bytes(read_piece(blob, record, 255, 0)))
+            read_blocks(blob, pending, shared_with=stable)
+            return pending
+        except BadPiece:
+            pass
+    return stable
+
+
+def read_blob(data, books, types=None, unfinished=False):
+    """The file that a blob holds.
+
+    `books` maps ids to books. The type of each block is added to the set `types`. `unfinished` says that a
+    crash may have torn the blob.
+    """
+    state = state_in_force(data, unfinished)
+    content = bytearray(state.size)
+    for number, block in read_blocks(data, state).items():
+        text = read_block(block, books)
+        start = number * BLOCK_SIZE
+        require(start + len(text) <= state.size, "a block decodes to more than its share")
+        content[start:start + len(text)] = text
+        if types is not None:
+            types.add(block[0])
+    return bytes(content)
+
+
+# The backing directory
+
+
+def is_blob_like(name):
+    return name.endswith(".hcz") and name not in (".hcz", "..hcz", "...hcz")
+
+
+def is_regular(path):
+    return stat.S_ISREG(path.lstat().st_mode)
+
+
+def starts_as_text(path):
+    with path.open("rb") as file:
+        start = file.read(HEADER_SIZE)
+    return start and not 0x80 <= start[0] < 0xC2 and all(b >= 0x20 or 0x09 <= b <= 0x0D for b in start)
+
+
+def children(folder):
+    return list(folder.iterdir()) if folder.is_dir() and not folder.is_symlink() else []
+
+
+def served_names(folder, leaving):
+    """Maps each name that the mount shows in a backing folder to its path and whether that is a blob."""
+    places = [{}, {}, {}, {}]
+    for path in children(folder):
+        if not leaving and is_blob_like(path.name) and is_regular(path) and not starts_as_text(path):
+            places[2][path.name[:-len(".hcz")]] = path, True
+        elif path.name not in RESERVED:
+            places[0][path.name] = path, False
+    for path in children(folder / "@hufffs.plain"):
+        if path.name in RESERVED or is_blob_like(path.name):
+            places[1][path.name] = path, False
+    for path in children(folder / "@hufffs.blobs"):
+        if not leaving and is_regular(path):
+            places[3][path.name] = path, True
+    return {name: found for place in reversed(places) for name, found in place.items()}
+
+
+def load_books(private):
+    """The books of which a copy is whole. The loss of any other shows when a block needs it."""
+    books = {}
+    for path in children(private):
+        if path.suffix in (".book", ".spare"):
+            try:
+                book = read_book(path.read_bytes())
+            except ValueError:
+                continue
+            books[book.id] = book
+    return books
+
+
+def read_tree(backing):
+    """Maps each path in the mount to the bytes of a file, the target of a symlink, or else None."""
+    private = Path(backing) / "@hufffs"
+    version, unclean = private / "version", private / "unclean"
+    require(not version.exists() or version.read_bytes() == b"1\n", "the layout is of a newer format")
+    books = load_books(private)
+    leaving = (private / "leaving").exists()
+    unfinished_since = unclean.stat().st_mtime - 60 if unclean.exists() else float("inf")
+    tree = {}
+
+    def visit(folder, prefix):
+        for name, (path, is_blob) in sorted(served_names(folder, leaving).items()):
+            if is_blob:
+                unfinished = path.stat().st_ctime >= unfinished_since
+                tree[prefix + name] = read_blob(path.read_bytes(), books, unfinished=unfinished)
+            elif path.is_symlink():
+                tree[prefix + name] = os.readlink(path)
+            elif path.is_file():
+                tree[prefix + name] = path.read_bytes()
+            else:
+                tree[prefix + name] = None
+                visit(path, prefix + name + "/")
+
+    visit(Path(backing), "")
+    return tree
