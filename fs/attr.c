@@ -36,6 +36,8 @@ static void leave(struct mount *mount, struct target *target)
 
 int attr_get(struct mount *mount, struct inode *inode, struct stat *status)
 {
+    if (inode_is_outdated(mount, inode))
+        return -ESTALE;
     struct target target;
     int error = reach(mount, inode, &target);
     if (!error) {

@@ -48,13 +48,7 @@ static void discard(struct cache *cache, struct page *page)
 {
     table_remove(&cache->pages, &page->by_block);
     list_remove(&page->of_owner);
-    list_remove(&page->queue);
-    if (cache->allocated <= cache->budget) {
-        list_append(&cache->spare, &page->queue);
-    } else {
-        cache->allocated--;
-        free(page);
-    }
+    list_append(&cache->spare, &page->queue);
 }
 
 /* The slow work on a page is done between these two, without the lock. */
@@ -108,7 +102,7 @@ static bool has_room(const struct cache *cache)
            !list_is_empty(&cache->clean);
 }
 
-/* Goes over the budget if it has to: then every page is in use by some request. */
+/* Goes over the budget if every page is in use by some request; so by a few requests at most. */
 static struct page *add_page(struct cache *cache, struct cache_owner *owner, uint64_t block)
 {
     if (list_is_empty(&cache->spare) && cache->allocated >= cache->budget &&

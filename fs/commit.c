@@ -88,7 +88,7 @@ static int follow_up(struct file *file, enum commit_kind kind, bool changed)
                      (kind >= COMMIT_SETTLE && unsettled) ||
                      (changed && file->mount->store->sync_each_file);
     bool was_written = changed || file->unsettled_since != 0;
-    if (must_sync || (was_written && is_wasteful(blob, tolerance)))
+    if (must_sync || (kind != COMMIT_ONLY && was_written && is_wasteful(blob, tolerance)))
         return sync_blob(file, tolerance);
     return 0;
 }
@@ -96,7 +96,7 @@ static int follow_up(struct file *file, enum commit_kind kind, bool changed)
 static int commit_blob(struct file *file, enum commit_kind kind, bool changed)
 {
     struct blob *blob = file->content.blob;
-    cache_flush(file->mount->cache, &file->pages);
+    file_store_pages(file);
     int error = blob_commit(blob);
     if (changed)
         restore_mtime(file);
@@ -113,7 +113,7 @@ static int commit_blob(struct file *file, enum commit_kind kind, bool changed)
         if (status.unsettled)
             file->mount->unsettled = true;
     }
-    file->inode->size = blob_size(blob);
+    file->inode->size = file->committed_size = blob_size(blob);
     if (status.broken)
         file_close_content(file);
 
@@ -134,12 +134,22 @@ static int commit_plain(struct file *file, enum commit_kind kind, bool changed)
     return kind == COMMIT_DATASYNC ? check_call(fdatasync(fd)) : 0;
 }
 
+/* A blob that was left unsettled must be settled now, or a later commit could undo this sync. */
+static int open_to_sync(struct file *file)
+{
+    int error = file_open_content(file, false);
+    if (error || !file->content.blob || file->mount->read_only ||
+        !blob_status(file->content.blob).unsettled)
+        return error;
+    return file_open_content(file, true);
+}
+
 int commit_file(struct file *file, enum commit_kind kind)
 {
     bool changed = file->dirty_since != 0;
     int error = 0;
     if (kind == COMMIT_DATASYNC || kind == COMMIT_SYNC)
-        error = file_open_content(file, false);
+        error = open_to_sync(file);
     if (!error && file_is_open(file))
         error = file->content.blob && file->writable ? commit_blob(file, kind, changed)
                                                      : commit_plain(file, kind, changed);
@@ -161,5 +171,9 @@ int commit_all(struct mount *mount, enum commit_kind kind)
         file_unlock(*file);
     }
     files_put_all(files);
+    pthread_mutex_lock(&mount->lock);
+    if (mount->unseen_errors > 0)
+        error = first_error(error, mount->last_error);
+    pthread_mutex_unlock(&mount->lock);
     return error;
 }

@@ -5,7 +5,7 @@
 #include "fs/file.h"
 
 enum commit_kind {
-    COMMIT_ONLY,     /* survives the daemon */
+    COMMIT_ONLY,     /* survives the daemon, and is quick */
     COMMIT_CLOSE,    /* and leaves no great waste behind */
     COMMIT_DATASYNC, /* survives a power cut */
     COMMIT_SYNC,     /* with its metadata */
@@ -22,7 +22,7 @@ void commit_note_change(struct file *file);
  */
 int commit_file(struct file *file, enum commit_kind kind);
 
-/* Does so for every file. Returns the first error. */
+/* Does so for every file. It also fails if data was lost earlier and no program was told. */
 int commit_all(struct mount *mount, enum commit_kind kind);
 
 #endif

@@ -64,16 +64,35 @@ static int replace_with_blob(struct file *file, const struct temp *temp, struct 
     return error;
 }
 
+/* A file called NAME.hcz is only plain for as long as it starts as text. */
+static int keep_plain(struct file *file)
+{
+    struct mount *mount = file->mount;
+    struct located at;
+    pthread_rwlock_wrlock(&mount->names);
+    bool at_risk = locate_inode(mount, file->inode, &at) == 0 && at.entry.place == PLACE_PLAIN &&
+                   name_blob_stem(at.name);
+    int error = at_risk ? move_aside(&at.entry) : 0;
+    struct entry moved;
+    if (at_risk && entry_find(at.dir, at.name, &moved) == 0) {
+        error = first_error(error, inode_add_name(mount, file->inode, at.parent, &moved));
+        entry_close(&moved);
+    }
+    locate_done(mount, &at);
+    pthread_rwlock_unlock(&mount->names);
+    file->stays_plain = !error;
+    return error;
+}
+
 int convert_file(struct file *file, uint64_t keep_bytes)
 {
     struct store *store = file->mount->store;
     struct stat status;
     if (fstat(file->content.io.fd, &status) < 0)
         return last_error();
-    file->stays_plain = true;
     if (status.st_nlink != 1 || status.st_dev != store->root_status.st_dev ||
         (status.st_uid != geteuid() && geteuid() != 0))
-        return 0;
+        return keep_plain(file);
 
     struct temp temp;
     file->content.size = MIN((uint64_t)status.st_size, keep_bytes);
@@ -85,5 +104,5 @@ int convert_file(struct file *file, uint64_t keep_bytes)
     store_temp_drop(&temp);
     struct path_text path = inode_path(file->mount, file->inode);
     log_line("%s: stays uncompressed: %s", path.text, error_text(error));
-    return 0;
+    return keep_plain(file);
 }

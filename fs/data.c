@@ -104,10 +104,10 @@ int data_read(struct file *file, uint64_t offset, size_t size, data_receiver *re
     return error;
 }
 
-static void raise_size(struct inode *inode, uint64_t size)
+static void raise_size(_Atomic uint64_t *size, uint64_t least)
 {
-    uint64_t known = inode->size;
-    while (known < size && !atomic_compare_exchange_weak(&inode->size, &known, size))
+    uint64_t known = *size;
+    while (known < least && !atomic_compare_exchange_weak(size, &known, least))
         continue;
 }
 
@@ -124,12 +124,12 @@ static int write_blob(struct file *file, uint64_t offset, const uint8_t *bytes, 
         offset += part;
         bytes += part;
         size -= part;
-        raise_size(file->inode, offset);
+        raise_size(&file->inode->size, offset);
     }
     return 0;
 }
 
-int data_write(struct file *file, uint64_t offset, const uint8_t *bytes, size_t size)
+int data_write(struct file *file, uint64_t offset, const uint8_t *bytes, size_t size, bool delayed)
 {
     int error = offset + size > BLOB_MAX_BYTES ? -EFBIG : file_enter(file, true);
     if (!error) {
@@ -139,27 +139,31 @@ int data_write(struct file *file, uint64_t offset, const uint8_t *bytes, size_t 
                                    : fd_write(file->content.io.fd, bytes, size, offset);
         file_unlock(file);
     }
-    if (error) /* the kernel has told the program that it worked, and still holds the bytes */
+    if (!error || delayed)
+        raise_size(&file->inode->kernel_size, offset + size);
+    if (error && delayed)
         file_note_error(file, "write", error);
-    return error;
+    return delayed ? 0 : error;
 }
 
 static int truncate_blob(struct file *file, uint64_t size)
 {
     struct cache *cache = file->mount->cache;
     if (size > 0)
-        cache_flush(cache, &file->pages);
+        file_store_pages(file);
     cache_drop(cache, &file->pages, size / BLOCK_BYTES, UINT64_MAX);
+    file->first_lost = NO_BLOCK;
     return blob_truncate(file->content.blob, size);
 }
 
-/* Commits a change that no close() need follow. */
-static int finish_change(struct file *file, int error)
+/* Commits at once, so that a failure reaches the caller. Tidying can wait for a close. */
+static int finish_change(struct file *file, bool will_close, int error)
 {
-    return first_error(file_report(file, NULL, error), commit_file(file, COMMIT_CLOSE));
+    return first_error(file_report(file, NULL, error),
+                       commit_file(file, will_close ? COMMIT_ONLY : COMMIT_CLOSE));
 }
 
-int data_truncate(struct file *file, uint64_t size)
+static int resize(struct file *file, uint64_t size, bool will_close)
 {
     int error = size > BLOB_MAX_BYTES ? -EFBIG : file_prepare_write(file, size);
     if (size == 0 && error_is_format(error))
@@ -167,9 +171,21 @@ int data_truncate(struct file *file, uint64_t size)
     if (error)
         return file_report(file, NULL, error);
     commit_note_change(file);
-    return finish_change(file, file->content.blob
-                                   ? truncate_blob(file, size)
-                                   : check_call(ftruncate(file->content.io.fd, (off_t)size)));
+    return finish_change(file, will_close,
+                         file->content.blob
+                             ? truncate_blob(file, size)
+                             : check_call(ftruncate(file->content.io.fd, (off_t)size)));
+}
+
+int data_truncate(struct file *file, uint64_t size)
+{
+    bool will_close = file_has_writers(file);
+    file_count_writer(file, 1); /* truncate() needs no handle */
+    int error = resize(file, size, will_close);
+    if (!error)
+        file->inode->kernel_size = size;
+    file_count_writer(file, -1);
+    return error;
 }
 
 static int punch(struct file *file, uint64_t offset, uint64_t end)
@@ -188,7 +204,7 @@ static int punch(struct file *file, uint64_t offset, uint64_t end)
         error = write_blob(file, tail, zeros, end - tail);
     if (error || first >= past)
         return error;
-    cache_flush(cache, &file->pages);
+    file_store_pages(file);
     cache_drop(cache, &file->pages, first, past);
     return blob_punch(file->content.blob, first, past);
 }
@@ -206,6 +222,7 @@ static int check_room(struct file *file, uint64_t offset, uint64_t end)
 
 static int allocate_blob(struct file *file, int mode, uint64_t offset, uint64_t end)
 {
+    file_store_pages(file);
     int error = mode & FALLOC_FL_PUNCH_HOLE ? 0 : check_room(file, offset, end);
     if (!error && mode & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE))
         error = punch(file, offset, end);
@@ -225,17 +242,20 @@ int data_allocate(struct file *file, int mode, uint64_t offset, uint64_t size)
     if (!error) {
         commit_note_change(file);
         int fd = file->content.io.fd;
-        error = finish_change(
-            file, file->content.blob ? allocate_blob(file, mode, offset, offset + size)
-                                     : check_call(fallocate(fd, mode, (off_t)offset, (off_t)size)));
+        error = finish_change(file, true,
+                              file->content.blob
+                                  ? allocate_blob(file, mode, offset, offset + size)
+                                  : check_call(fallocate(fd, mode, (off_t)offset, (off_t)size)));
     }
+    if (!error && !(mode & FALLOC_FL_KEEP_SIZE))
+        raise_size(&file->inode->kernel_size, offset + size);
     file_unlock(file);
     return error;
 }
 
 static int64_t seek_blob(struct file *file, uint64_t offset, bool to_data)
 {
-    cache_flush(file->mount->cache, &file->pages);
+    file_store_pages(file);
     uint64_t size = file->inode->size;
     uint64_t block = offset / BLOCK_BYTES;
     int error = offset < size ? blob_seek(file->content.blob, to_data, &block) : -ENXIO;

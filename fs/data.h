@@ -15,7 +15,11 @@ typedef void data_receiver(void *context, const struct iovec *parts, int count);
 int data_read(struct file *file, uint64_t offset, size_t size, data_receiver *receive,
               void *context);
 
-int data_write(struct file *file, uint64_t offset, const uint8_t *bytes, size_t size);
+/*
+ * A `delayed` write comes from the kernel's cache, and its program has long been told that it
+ * worked. Its failure is kept for close and fsync, as the kernel would tell just any one caller.
+ */
+int data_write(struct file *file, uint64_t offset, const uint8_t *bytes, size_t size, bool delayed);
 
 /* As fallocate() and lseek(). The latter takes SEEK_DATA and SEEK_HOLE. */
 int data_allocate(struct file *file, int mode, uint64_t offset, uint64_t size);

@@ -21,10 +21,13 @@ void file_note_error(struct file *file, const char *action, int error)
 {
     struct inode *inode = file->inode;
     int shown = error_is_format(error) ? -EIO : error;
+    file->lost_data = true;
     pthread_mutex_lock(&file->mount->lock);
     bool is_news = !inode->error_unseen || inode->error != shown;
     inode->error = shown;
     inode->error_count++;
+    file->mount->unseen_errors += !inode->error_unseen;
+    file->mount->last_error = shown;
     inode->error_unseen = inode->kernel_is_stale = true;
     pthread_mutex_unlock(&file->mount->lock);
     if (is_news) {
@@ -51,9 +54,25 @@ int file_report(struct file *file, const uint64_t *block, int error)
 
 static void note_lost_page(struct cache_owner *owner, uint64_t block, int error)
 {
+    struct file *file = CONTAINER_OF(owner, struct file, pages);
+    uint64_t first = file->first_lost;
+    while (block < first && (block + 1) * BLOCK_BYTES > file->committed_size &&
+           !atomic_compare_exchange_weak(&file->first_lost, &first, block))
+        continue;
     char action[48];
     (void)snprintf(action, sizeof action, "store block %" PRIu64, block);
-    file_note_error(CONTAINER_OF(owner, struct file, pages), action, error);
+    file_note_error(file, action, error);
+}
+
+void file_store_pages(struct file *file)
+{
+    cache_flush(file->mount->cache, &file->pages);
+    uint64_t lost = atomic_exchange(&file->first_lost, NO_BLOCK);
+    uint64_t cut = MAX(lost * BLOCK_BYTES, file->committed_size);
+    if (lost == NO_BLOCK || blob_size(file->content.blob) <= cut)
+        return;
+    cache_drop(file->mount->cache, &file->pages, cut / BLOCK_BYTES, UINT64_MAX);
+    (void)blob_truncate(file->content.blob, cut); /* the loss has been noted */
 }
 
 static struct file *new_file(struct mount *mount, struct inode *inode)
@@ -132,6 +151,13 @@ void files_put_all(struct file **files)
     for (struct file **file = files; file && *file; file++)
         file_put(*file);
     free(files);
+}
+
+void file_count_writer(struct file *file, int change)
+{
+    pthread_mutex_lock(&file->mount->lock);
+    file->writers += (unsigned)change;
+    pthread_mutex_unlock(&file->mount->lock);
 }
 
 bool file_has_writers(struct file *file)
@@ -229,7 +255,8 @@ static int start_content(struct file *file, int fd, const struct stat *status)
     if (error)
         return error;
     file->pages.blob = file->content.blob;
-    file->inode->size = file->content.size;
+    file->inode->size = file->committed_size = file->content.size;
+    file->first_lost = NO_BLOCK;
     note_use(file);
     return 0;
 }

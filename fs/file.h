@@ -9,6 +9,8 @@
 #include "fs/cache.h"
 #include "fs/inode.h"
 
+#define NO_BLOCK UINT64_MAX
+
 struct file {
     struct mount *mount;
     struct inode *inode;
@@ -16,7 +18,7 @@ struct file {
 
     /* Under mount->lock. */
     unsigned holds;
-    unsigned writers; /* handles that may write */
+    unsigned writers; /* handles that may write, and a truncation under way */
     struct list of_mount;
     struct list by_use;
 
@@ -25,11 +27,15 @@ struct file {
     bool writable;
     bool stays_plain;
     struct cache_owner pages;
+    _Atomic uint64_t committed_size;
+    _Atomic uint64_t
+        first_lost; /* the first appended block that could not be stored, or NO_BLOCK */
 
     /* When work for the janitor arose, or 0. Each holds the file while it is set. */
     _Atomic int64_t dirty_since;
     _Atomic int64_t unsettled_since;
 
+    atomic_bool lost_data;
     atomic_bool written_since_stamp; /* the kernel owes us an mtime */
     _Atomic uint64_t read_end;       /* where a sequential reader has got to */
     _Atomic uint64_t ahead_end;      /* the first block not yet asked for on its behalf */
@@ -45,6 +51,7 @@ void file_put(struct file *file);
 struct file **files_get_all(struct mount *mount);
 void files_put_all(struct file **files);
 
+void file_count_writer(struct file *file, int change);
 bool file_has_writers(struct file *file);
 bool file_is_deleted(struct file *file);
 
@@ -63,6 +70,9 @@ int file_prepare_write(struct file *file, uint64_t keep_bytes);
 
 /* Gives the file a descriptor that is open for writing, which it takes over. */
 int file_adopt(struct file *file, int fd, const struct stat *status);
+
+/* Stores a blob's dirty pages. If part of an append was lost, all after it goes too: no gap. */
+void file_store_pages(struct file *file);
 
 /* Empties a blob without reading it. */
 int file_wipe(struct file *file);

@@ -5,6 +5,9 @@
 #include "fs/notifier.h"
 
 #include <stdlib.h>
+#include <unistd.h>
+
+enum { RELEASE_WAIT_MS = 50 };
 
 static int open_content(struct file *file, bool writes, int fd)
 {
@@ -23,12 +26,25 @@ static int open_content(struct file *file, bool writes, int fd)
     return error_is_format(error) ? 0 : error; /* a damaged file can still be emptied */
 }
 
+static bool needs_new_generation(struct file *file)
+{
+    /* close() does not wait for the release, so the writer that lost data may be just leaving. */
+    const struct inode *inode = file->inode;
+    for (int waits = 0; waits < RELEASE_WAIT_MS && file->lost_data &&
+                        inode->size != inode->kernel_size && file_has_writers(file);
+         waits++)
+        usleep(1000);
+    return inode_is_outdated(file->mount, inode);
+}
+
 int handle_open(struct mount *mount, struct inode *inode, bool writes, int fd,
                 struct handle **opened)
 {
     struct handle *handle = malloc(sizeof *handle);
     struct file *file = handle ? file_get(mount, inode) : NULL;
     int error = file ? open_content(file, writes, fd) : -ENOMEM;
+    if (!error && needs_new_generation(file))
+        error = -ESTALE;
     if (error) {
         if (file)
             file_put(file);
@@ -41,6 +57,7 @@ int handle_open(struct mount *mount, struct inode *inode, bool writes, int fd,
     file->writers += writes;
     *handle = (struct handle){.file = file, .writes = writes};
     handle->kernel_may_keep = !inode->kernel_is_stale;
+    inode->kernel_is_stale = false;
     handle->errors_seen = inode->error_count - inode->error_unseen;
     list_init(&handle->of_mount);
     list_append(&mount->handles, &handle->of_mount);
@@ -63,6 +80,7 @@ int handle_commit(struct handle *handle, enum commit_kind kind)
     /* A close may be that of a copy of the descriptor, in a child that does not care. */
     if (kind != COMMIT_CLOSE)
         handle->errors_seen = inode->error_count;
+    file->mount->unseen_errors -= inode->error_unseen;
     inode->error_unseen = false;
     pthread_mutex_unlock(&file->mount->lock);
     return error;
@@ -80,13 +98,9 @@ void handle_close(struct handle *handle)
     pthread_mutex_lock(&mount->lock);
     list_remove(&handle->of_mount);
     file->writers -= handle->writes;
-    bool stale = file->inode->kernel_is_stale && file->writers == 0;
-    if (stale)
-        file->inode->kernel_is_stale = false;
     pthread_mutex_unlock(&mount->lock);
-    if (stale)
-        notifier_forget_file(mount, file->inode);
-    else if (handle->writes && file->inode->size == 0) /* it was shown with a block meanwhile */
+    /* The kernel's size may be wrong, or an empty file was shown with a block for our sake. */
+    if (handle->writes && (file->lost_data || file->inode->size == 0))
         notifier_forget_status(mount, file->inode);
     file_put(file);
     free(handle);

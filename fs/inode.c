@@ -181,6 +181,28 @@ int inode_add_name(struct mount *mount, struct inode *inode, struct inode *paren
     return error;
 }
 
+static bool is_outdated(const struct inode *inode)
+{
+    return inode->is_blob && !(inode->file && inode->file->writers > 0) &&
+           inode->size != inode->kernel_size;
+}
+
+bool inode_is_outdated(struct mount *mount, const struct inode *inode)
+{
+    pthread_mutex_lock(&mount->lock);
+    bool outdated = inode->names && is_outdated(inode);
+    pthread_mutex_unlock(&mount->lock);
+    return outdated;
+}
+
+uint32_t inode_generation(struct mount *mount, const struct inode *inode)
+{
+    pthread_mutex_lock(&mount->lock);
+    uint32_t generation = S_ISREG(inode->type) ? inode->generation : 0;
+    pthread_mutex_unlock(&mount->lock);
+    return generation;
+}
+
 struct inode *inode_enter(struct mount *mount, struct inode *parent, const struct entry *entry,
                           uint64_t size)
 {
@@ -188,7 +210,11 @@ struct inode *inode_enter(struct mount *mount, struct inode *parent, const struc
     struct inode *inode = find(mount, entry);
     if (!inode && (inode = new_inode(mount, &entry->status, entry_is_blob(entry))) &&
         inode->is_blob)
-        inode->size = size;
+        inode->size = inode->kernel_size = size;
+    if (inode && is_outdated(inode)) {
+        inode->generation++;
+        inode->kernel_size = atomic_load(&inode->size);
+    }
     if (inode)
         inode->holds++;
     pthread_mutex_unlock(&mount->lock);
@@ -206,7 +232,8 @@ void inode_hold(struct mount *mount, struct inode *inode)
     pthread_mutex_unlock(&mount->lock);
 }
 
-void inode_drop(struct mount *mount, struct inode *inode, uint64_t holds)
+/* Returns whether the inode is now unused, and the caller's to free. */
+static bool release(struct mount *mount, struct inode *inode, uint64_t holds)
 {
     pthread_mutex_lock(&mount->lock);
     inode->holds -= holds;
@@ -219,11 +246,19 @@ void inode_drop(struct mount *mount, struct inode *inode, uint64_t holds)
         }
     }
     pthread_mutex_unlock(&mount->lock);
-    if (!unused)
-        return;
-    for (struct name *name = inode->names; name; name = name->next)
-        inode_drop(mount, name->parent, 1);
-    free_inode(inode);
+    return unused;
+}
+
+void inode_drop(struct mount *mount, struct inode *inode, uint64_t holds)
+{
+    /* A tree may be of any depth, so go up in a loop. Only files have further names. */
+    for (; inode && release(mount, inode, holds); holds = 1) {
+        struct inode *parent = inode->names ? inode->names->parent : NULL;
+        for (struct name *name = parent ? inode->names->next : NULL; name; name = name->next)
+            inode_drop(mount, name->parent, 1);
+        free_inode(inode);
+        inode = parent;
+    }
 }
 
 void inode_remove_name(struct mount *mount, struct inode *inode, struct inode *parent,
@@ -259,7 +294,7 @@ void inode_converted(struct mount *mount, struct inode *inode, const struct entr
     table_remove(&mount->inodes, &inode->by_id);
     table_add(&mount->inodes, &inode->by_id, device, entry->status.st_ino);
     inode->is_blob = true;
-    inode->size = size;
+    inode->size = inode->kernel_size = size;
     inode->names->place = entry->place;
     pthread_mutex_unlock(&mount->lock);
 }

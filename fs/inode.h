@@ -29,12 +29,14 @@ struct inode {
     union {
         struct { /* a regular file */
             struct file *file;
-            _Atomic uint64_t size; /* of a blob's content */
+            _Atomic uint64_t size;        /* of a blob's content */
+            _Atomic uint64_t kernel_size; /* what the kernel has been led to believe */
+            uint32_t generation;
             struct timespec mtime; /* if has_mtime: what our own writes must not disturb */
             bool has_mtime;
             bool kernel_is_stale; /* its page cache holds data that could not be stored */
-            bool error_unseen;
-            int error; /* the latest failure to store data, and how many there were */
+            bool error_unseen;    /* by any program */
+            int error;            /* the latest failure to store data, and how many there were */
             unsigned error_count;
         };
         struct { /* a folder */
@@ -80,6 +82,15 @@ bool inode_matches(struct mount *mount, const struct inode *inode, const struct 
 
 /* Turns the status of a backing file into what the mount shows. `inode` may be NULL. */
 void inode_show(struct mount *mount, const struct inode *inode, struct stat *status);
+
+/*
+ * Whether the kernel has a wrong size for a file: an append was lost, or the size was a guess. It
+ * never asks again, so the file must get a new generation. Answer ESTALE, and it will look the name
+ * up; inode_enter() does the rest. That would cut off a writer, so it is false while there is one.
+ */
+bool inode_is_outdated(struct mount *mount, const struct inode *inode);
+
+uint32_t inode_generation(struct mount *mount, const struct inode *inode);
 
 /* The inode number of a folder, and of its parent. */
 void inode_dot_numbers(struct mount *mount, const struct inode *inode, ino_t numbers[2]);

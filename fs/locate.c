@@ -3,8 +3,10 @@
 #include "core/base/bytes.h"
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/base/memory.h"
 
 #include <fcntl.h>
+#include <stdlib.h>
 
 /* Lends the folder's descriptor, if it has one or `offered` is one. Returns the one lent. */
 static int lend(struct mount *mount, struct inode *dir, int offered)
@@ -25,6 +27,21 @@ static int lend(struct mount *mount, struct inode *dir, int offered)
     return fd;
 }
 
+/* Lists the folders from `dir` up to the last that has no descriptor. Returns their number. */
+static ssize_t list_closed(struct mount *mount, struct inode *dir, struct inode ***chain)
+{
+    size_t count = 0;
+    size_t capacity = 0;
+    int error = 0;
+    pthread_mutex_lock(&mount->lock);
+    for (; dir && (count == 0 || dir->fd < 0) && !error;
+         dir = dir->names ? dir->names->parent : NULL)
+        if (!(error = array_reserve(chain, &capacity, count + 1, sizeof(struct inode *))))
+            (*chain)[count++] = dir;
+    pthread_mutex_unlock(&mount->lock);
+    return error ? error : (ssize_t)count;
+}
+
 int locate_dir(struct mount *mount, struct inode *dir)
 {
     if (!S_ISDIR(dir->type))
@@ -32,9 +49,20 @@ int locate_dir(struct mount *mount, struct inode *dir)
     int fd = lend(mount, dir, -1);
     if (fd >= 0)
         return fd;
-    struct stat status;
-    fd = locate_open(mount, dir, O_PATH | O_DIRECTORY, &status);
-    return fd < 0 ? fd : lend(mount, dir, fd);
+
+    /* From the top down, so that each finds its parent open: a tree may be too deep to recurse. */
+    struct inode **chain = NULL;
+    ssize_t count = list_closed(mount, dir, &chain);
+    fd = (int)MIN(count, 0);
+    for (ssize_t i = count - 1; i >= 0 && fd >= 0; i--) {
+        struct stat status;
+        fd = locate_open(mount, chain[i], O_PATH | O_DIRECTORY, &status);
+        fd = fd < 0 ? fd : lend(mount, chain[i], fd);
+        if (i + 1 < count)
+            locate_dir_done(mount, chain[i + 1]);
+    }
+    free(chain);
+    return fd;
 }
 
 void locate_dir_done(struct mount *mount, struct inode *dir)
@@ -69,7 +97,7 @@ static void find_address(struct mount *mount, const struct inode *inode, struct 
     pthread_mutex_lock(&mount->lock);
     const struct name *name = inode->names;
     address->parent = name ? name->parent : NULL;
-    address->pin = name || inode->pin < 0 ? -1 : fcntl(inode->pin, F_DUPFD_CLOEXEC, 0);
+    address->pin = name || inode->pin < 0 ? -1 : fd_duplicate(inode->pin);
     if (name) {
         address->place = name->place;
         memcpy(address->name, name->text, strlen(name->text) + 1);

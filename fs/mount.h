@@ -41,6 +41,9 @@ struct mount {
     size_t open_file_count;
     size_t open_file_limit;
 
+    size_t unseen_errors; /* files that have lost data with no program told */
+    int last_error;
+
     atomic_bool written;   /* something has changed since the last checkpoint */
     atomic_bool unsettled; /* a blob was given up on before it was settled */
     atomic_bool ending;

@@ -6,12 +6,11 @@
 
 #include <poll.h>
 #include <stdlib.h>
-#include <string.h>
 
 struct job {
     struct list queue;
     struct inode *inode;
-    void (*then)(void *context); /* NULL to forget the inode's names as well */
+    void (*then)(void *context);
     void *context;
 };
 
@@ -27,25 +26,6 @@ struct notifier {
 static void drop_pages(struct mount *mount, const struct inode *inode)
 {
     (void)fuse_lowlevel_notify_inval_inode(mount->session, node_id(mount, inode), 0, 0);
-}
-
-/* The kernel keeps its own idea of a file's size for as long as it keeps the inode. */
-static void drop_names(struct mount *mount, const struct inode *inode)
-{
-    for (size_t done = 0;; done++) {
-        char text[NAME_MAX + 1];
-        pthread_mutex_lock(&mount->lock);
-        const struct name *name = inode->names;
-        for (size_t i = 0; name && i < done; i++)
-            name = name->next;
-        fuse_ino_t parent = name ? node_id(mount, name->parent) : 0;
-        if (name)
-            memcpy(text, name->text, strlen(name->text) + 1);
-        pthread_mutex_unlock(&mount->lock);
-        if (!name)
-            return;
-        (void)fuse_lowlevel_notify_inval_entry(mount->session, parent, text, strlen(text));
-    }
 }
 
 static struct job *next_job(struct notifier *notifier)
@@ -67,10 +47,7 @@ static void *run_jobs(void *argument)
     struct mount *mount = argument;
     for (struct job *job; (job = next_job(mount->notifier)); free(job)) {
         drop_pages(mount, job->inode);
-        if (job->then)
-            job->then(job->context);
-        else
-            drop_names(mount, job->inode);
+        job->then(job->context);
         inode_drop(mount, job->inode, 1);
     }
     return NULL;
@@ -128,11 +105,6 @@ int notifier_fetch_pages(struct mount *mount, struct inode *inode, void (*then)(
     inode_drop(mount, inode, 1);
     free(job);
     return -ENOTCONN;
-}
-
-void notifier_forget_file(struct mount *mount, struct inode *inode)
-{
-    (void)notifier_fetch_pages(mount, inode, NULL, NULL);
 }
 
 void notifier_forget_status(struct mount *mount, const struct inode *inode)

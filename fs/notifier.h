@@ -16,10 +16,7 @@ void notifier_stop(struct mount *mount);
 int notifier_fetch_pages(struct mount *mount, struct inode *inode, void (*then)(void *context),
                          void *context);
 
-/* Has the kernel forget a file's pages and size, as far as it can. */
-void notifier_forget_file(struct mount *mount, struct inode *inode);
-
-/* Has it ask again for a file's status. This never waits, so any thread may call it. */
+/* Has the kernel ask again for a file's status. This never waits, so any thread may call it. */
 void notifier_forget_status(struct mount *mount, const struct inode *inode);
 
 /* Fetches the dirty pages of all files, on the caller's thread. */

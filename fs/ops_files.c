@@ -86,7 +86,8 @@ static void op_write(fuse_req_t request, fuse_ino_t id, const char *bytes, size_
                      off_t offset, struct fuse_file_info *info)
 {
     (void)id;
-    int error = data_write(handle_of(info)->file, (uint64_t)offset, (const uint8_t *)bytes, size);
+    int error = data_write(handle_of(info)->file, (uint64_t)offset, (const uint8_t *)bytes, size,
+                           info->writepage);
     if (error)
         reply_status(request, error);
     else

@@ -48,6 +48,7 @@ static inline struct fuse_entry_param entry_param(const struct mount *mount,
                                                   const struct found *found)
 {
     return (struct fuse_entry_param){.ino = node_id(mount, found->inode),
+                                     .generation = found->generation,
                                      .attr = found->status,
                                      .attr_timeout = status_seconds(&found->status),
                                      .entry_timeout = VALID_SECONDS};

@@ -44,6 +44,7 @@ static int enter(struct mount *mount, struct inode *parent, const struct entry *
         inode_drop(mount, known, 1);
     if (!found->inode)
         return size < 0 ? (int)size : -ENOMEM;
+    found->generation = inode_generation(mount, found->inode);
     found->status = entry->status;
     inode_show(mount, found->inode, &found->status);
     return 0;
@@ -175,7 +176,7 @@ static struct leaver prepare_to_leave(struct mount *mount, struct located *at)
     struct leaver leaver = {at, at->found ? inode_find(mount, &at->entry) : NULL, -1};
     /* A network filesystem keeps a deleted file only for those who really have it open. */
     if (leaver.inode && at->entry.blob_fd >= 0)
-        leaver.pin = fcntl(at->entry.blob_fd, F_DUPFD_CLOEXEC, 0);
+        leaver.pin = fd_duplicate(at->entry.blob_fd);
     else if (leaver.inode)
         leaver.pin = entry_open(&at->entry, O_PATH);
     return leaver;

@@ -11,6 +11,7 @@
 /* An inode, held once for the kernel, and the status that it shows. */
 struct found {
     struct inode *inode;
+    uint32_t generation;
     struct stat status;
 };
 

@@ -73,7 +73,7 @@ int output_open_at(struct output *output, int dir, const char *name, bool replac
 static int open_stream(struct output *output, const char *path)
 {
     struct stat status;
-    int fd = path ? open(path, O_WRONLY | O_CLOEXEC) : fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
+    int fd = path ? open(path, O_WRONLY | O_CLOEXEC) : fd_duplicate(STDOUT_FILENO);
     *output = (struct output){.fd = fd, .is_stream = true, .dir = -1};
     if (fd < 0 || fstat(fd, &status) < 0)
         return last_error();

@@ -30,7 +30,7 @@ void shelf_add_around(struct shelf *shelf, int dir)
 void shelf_add_entry(struct shelf *shelf, const struct entry *entry)
 {
     int dir = S_ISDIR(entry->status.st_mode) ? entry_open(entry, O_PATH | O_DIRECTORY) : -1;
-    if (dir >= 0 && faccessat(dir, STORE_FOLDER, F_OK, AT_SYMLINK_NOFOLLOW) == 0)
+    if (dir >= 0 && dir_has_store(dir))
         shelf_add_around(shelf, dir);
     fd_close(dir);
 }

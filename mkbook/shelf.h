@@ -19,8 +19,8 @@ void shelf_add_around(struct shelf *shelf, int dir);
 /* Adds an entry if it is itself a backing directory. */
 void shelf_add_entry(struct shelf *shelf, const struct entry *entry);
 
-/* A book_finder. */
-int shelf_find(void *shelf, uint64_t id, const struct codec **codec);
+/* A book_finder, with the shelf as its context. */
+int shelf_find(void *context, uint64_t id, const struct codec **codec);
 
 void shelf_free(struct shelf *shelf);
 

@@ -86,6 +86,12 @@ int fd_reopen(int fd, int flags)
     return again < 0 ? last_error() : again;
 }
 
+int fd_duplicate(int fd)
+{
+    int copy = fcntl(fd, F_DUPFD_CLOEXEC, 0);
+    return copy < 0 ? last_error() : copy;
+}
+
 void fd_close(int fd)
 {
     if (fd >= 0)

@@ -23,6 +23,8 @@ int fd_open(int dir, const char *name, int flags, mode_t mode);
 /* Opens the same inode again. `fd` may be an O_PATH descriptor. */
 int fd_reopen(int fd, int flags);
 
+int fd_duplicate(int fd);
+
 /* Closes `fd` unless it is negative. */
 void fd_close(int fd);
 

@@ -57,7 +57,8 @@ static int read_node(struct index *index, struct ref ref, uint64_t seed, struct 
     if (ref.size > sizeof bytes || ref.size % REF_BYTES != 0)
         return -E_DAMAGED;
     int error = space_load(index->space, ref, seed, bytes);
-    if (error == -E_DAMAGED && mend_one_bit(bytes, ref.size, seed, ref.check)) {
+    bool is_whole = ref.offset + ref.size <= index->space->length;
+    if (error == -E_DAMAGED && is_whole && mend_one_bit(bytes, ref.size, seed, ref.check)) {
         index->mended = true;
         error = 0;
     }

@@ -6,6 +6,7 @@
 #include "core/store/twins.h"
 
 #include <fcntl.h>
+#include <string.h>
 #include <unistd.h>
 
 static void tidy_folder(const struct entry *entry)
@@ -64,8 +65,11 @@ static bool fits_in_place(const struct entry *entry, const struct entry *other)
 {
     if (entry_is_blob(entry) != entry_is_blob(other))
         return false;
-    return other->place != PLACE_PLAIN || !S_ISREG(entry->status.st_mode) ||
-           !name_blob_stem(other->name);
+    if (other->place != PLACE_PLAIN)
+        return true;
+    return S_ISDIR(entry->status.st_mode)
+               ? !name_is_reserved(other->name)
+               : !S_ISREG(entry->status.st_mode) || !name_blob_stem(other->name);
 }
 
 /* A blob that takes the place of other content must be on disk before that content goes. */
@@ -74,26 +78,60 @@ static int sync_content(const struct entry *entry)
     return entry->blob_fd < 0 ? 0 : check_call(fdatasync(entry->blob_fd));
 }
 
-/* The target is hidden by `replaced` until that is removed. */
-static int rename_under(const struct entry *entry, const struct entry *target,
+struct intent {
+    char text[48];
+};
+
+static struct intent intent_of(const struct entry *hidden, const struct entry *replaced)
+{
+    struct intent intent = {{0}};
+    (void)snprintf(intent.text, sizeof intent.text, "%ju %ju", (uintmax_t)hidden->status.st_ino,
+                   (uintmax_t)replaced->status.st_ino);
+    return intent;
+}
+
+/*
+ * The target is hidden by `replaced` until that is removed, so a note tells recovery to finish the
+ * job. It is a symlink, which is written in one step and takes no room. Should even that fail, a
+ * crash leaves the file as a twin.
+ */
+static int rename_under(struct store *store, const struct entry *entry, const struct entry *target,
                         const struct entry *replaced)
 {
+    struct intent intent = intent_of(entry, replaced);
     int error = sync_content(entry);
-    if (error)
-        return error;
-    bool linked = linkat(entry->dir, entry->stored_name, target->dir, target->stored_name, 0) == 0;
-    if (!linked && (error = rename_entry(entry, target, 0)))
-        return error;
-    error = names_sync(target->parent);
+    if (!error && symlinkat(intent.text, store->folder, REPLACING_LINK) == 0)
+        error = fd_sync_dir(store->folder);
     if (!error)
-        error = unlink_entry(replaced);
-    if (error) {
-        (void)(linked ? unlink_entry(target) : rename_entry(target, entry, 0));
-        return error;
+        error =
+            check_call(renameat(entry->dir, entry->stored_name, target->dir, target->stored_name));
+    if (!error) {
+        error = names_sync(target->parent);
+        if (!error)
+            error = unlink_entry(replaced);
+        if (error)
+            (void)renameat(target->dir, target->stored_name, entry->dir, entry->stored_name);
+        else
+            (void)names_sync(target->parent);
     }
-    if (linked)
-        (void)names_sync(target->parent);
-    return linked ? unlink_entry(entry) : 0;
+    entry_changed(entry);
+    entry_changed(target);
+    (void)unlinkat(store->folder, REPLACING_LINK, 0);
+    return error;
+}
+
+int move_finish_rename(struct store *store, const struct entry *entry)
+{
+    struct entry twin;
+    struct intent noted = {{0}};
+    if (twin_find(entry, &twin) < 0)
+        return 0;
+    struct intent intent = intent_of(&twin, entry);
+    entry_close(&twin);
+    bool under_way =
+        readlinkat(store->folder, REPLACING_LINK, noted.text, sizeof noted.text - 1) > 0 &&
+        strcmp(noted.text, intent.text) == 0;
+    return under_way ? unlink_entry(entry) : 0;
 }
 
 /* The target hides `replaced` from the moment that it is there. */
@@ -121,8 +159,9 @@ int move_rename(struct store *store, const struct entry *entry, int parent, cons
     error = entry_prepare(parent, name, entry_is_blob(entry), &target);
     target.status = entry->status;
     if (!error)
-        error = replaced && replaced->place < target.place ? rename_under(entry, &target, replaced)
-                                                           : rename_above(entry, &target, replaced);
+        error = replaced && replaced->place < target.place
+                    ? rename_under(store, entry, &target, replaced)
+                    : rename_above(entry, &target, replaced);
     entry_close(&target);
     return error;
 }
@@ -163,6 +202,21 @@ int move_exchange(struct store *store, const struct entry *a, const struct entry
     if (entry_is_blob(a) == entry_is_blob(b))
         return -EINVAL;
     return entry_is_blob(a) ? exchange_mixed(a, b) : exchange_mixed(b, a);
+}
+
+int move_aside(const struct entry *entry)
+{
+    struct meta_kept kept;
+    struct entry target;
+    int error = meta_unlock_dir(entry->parent, &kept);
+    if (error)
+        return error;
+    error = entry_prepare(entry->parent, entry->name, false, &target);
+    if (!error)
+        error = rename_entry(entry, &target, 0);
+    entry_close(&target);
+    meta_restore(entry->parent, &kept);
+    return error ? error : names_sync(entry->parent);
 }
 
 int move_publish(const struct entry *old, bool is_blob, int dir, const char *name, bool keep_source)

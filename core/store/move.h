@@ -3,7 +3,7 @@
  *
  * A blob and another kind of entry lie in different places, so putting one in the other's stead
  * takes several steps. They are ordered so that one of them makes the switch, and a crash leaves
- * at worst a twin or a second link. The caller keeps other changes out of the folders meanwhile.
+ * at worst a twin. The caller keeps other changes out of the folders meanwhile.
  */
 #ifndef HUFFFS_MOVE_H
 #define HUFFFS_MOVE_H
@@ -20,7 +20,13 @@ int move_link(const struct entry *entry, int parent, const char *name);
 int move_rename(struct store *store, const struct entry *entry, int parent, const char *name,
                 const struct entry *replaced);
 
+/* After a crash: removes `entry` if a rename was about to. */
+int move_finish_rename(struct store *store, const struct entry *entry);
+
 int move_exchange(struct store *store, const struct entry *a, const struct entry *b);
+
+/* Moves a plain file called NAME.hcz to where no content can make it look like a blob. */
+int move_aside(const struct entry *entry);
 
 /*
  * The two steps of giving a file another form with the same content. Neither shows in the times of

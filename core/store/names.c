@@ -36,6 +36,17 @@ static bool is_awkward(const char *name)
     return name_blob_stem(name) || name_is_reserved(name);
 }
 
+static bool is_our_folder(const char *name, mode_t mode)
+{
+    return S_ISDIR(mode) && name_is_reserved(name);
+}
+
+bool dir_has_store(int dir)
+{
+    struct stat status;
+    return fstatat(dir, STORE_FOLDER, &status, AT_SYMLINK_NOFOLLOW) == 0 && S_ISDIR(status.st_mode);
+}
+
 static bool takes_suffix(const char *name)
 {
     return strlen(name) + SUFFIX_BYTES <= NAME_MAX;
@@ -86,8 +97,7 @@ int entry_at(int parent, const char *name, enum place place, struct entry *entry
     entry->blob_fd = -1;
     if (strlen(name) > NAME_MAX)
         return -ENAMETOOLONG;
-    if ((place == PLACE_PLAIN && name_is_reserved(name)) ||
-        (place == PLACE_PLAIN_ASIDE && !is_awkward(name)) ||
+    if ((place == PLACE_PLAIN_ASIDE && !is_awkward(name)) ||
         (place == PLACE_BLOB && !takes_suffix(name)))
         return -ENOENT;
     char *end = stpcpy(entry->stored_name, name);
@@ -105,6 +115,8 @@ static int examine(struct entry *entry)
 {
     if (fstatat(entry->dir, entry->stored_name, &entry->status, AT_SYMLINK_NOFOLLOW) < 0)
         return last_error();
+    if (entry->place == PLACE_PLAIN && is_our_folder(entry->name, entry->status.st_mode))
+        return -ENOENT;
     int is_blob = 0;
     if (S_ISREG(entry->status.st_mode) && entry->place == PLACE_BLOB_ASIDE) {
         entry->blob_fd = open_quietly(entry->dir, entry->stored_name, O_RDONLY | O_NONBLOCK);
@@ -139,7 +151,7 @@ static int make_aside(int parent, const char *folder)
         return last_error();
     int dir = open_aside(parent, folder);
     if (dir < 0)
-        return dir;
+        return dir == -ENOENT ? -ENOTDIR : dir; /* a file has the name of our folder */
     struct fd_path path = fd_path(dir);
     (void)meta_copy(parent, dir);
     (void)chmod(path.text, (status.st_mode & ALLPERMS) | S_IRWXU);
@@ -225,12 +237,11 @@ static int add_as_shown(struct names *names, int dir, const struct dirent *found
 {
     const char *name = found->d_name;
     size_t stem = name_blob_stem(name);
-    struct stat status;
-    bool regular = stem && found->d_type == DT_REG;
-    if (stem && found->d_type == DT_UNKNOWN)
-        regular = fstatat(dir, name, &status, AT_SYMLINK_NOFOLLOW) == 0 && S_ISREG(status.st_mode);
-    int is_blob = regular ? open_if_blob(dir, name, NULL) : 0;
-    if (is_blob == -ENOENT || name_is_reserved(name))
+    struct stat status = {.st_mode = (mode_t)DTTOIF(found->d_type)};
+    if (found->d_type == DT_UNKNOWN && is_awkward(name))
+        (void)fstatat(dir, name, &status, AT_SYMLINK_NOFOLLOW);
+    int is_blob = stem && S_ISREG(status.st_mode) ? open_if_blob(dir, name, NULL) : 0;
+    if (is_blob == -ENOENT || is_our_folder(name, status.st_mode))
         return 0;
     return names_add(names, name, is_blob ? stem : strlen(name));
 }

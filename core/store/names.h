@@ -54,6 +54,7 @@ static inline bool status_unchanged(const struct stat *before, const struct stat
 }
 
 bool name_is_reserved(const char *name);
+bool dir_has_store(int dir);
 
 /* The length of NAME if `name` is NAME.hcz, or else 0. */
 size_t name_blob_stem(const char *name);

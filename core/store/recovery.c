@@ -3,6 +3,7 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/store/meta.h"
+#include "core/store/move.h"
 #include "core/store/twins.h"
 #include "core/store/walk.h"
 
@@ -17,31 +18,38 @@
 /* A blob's first commit, and its settling, come within seconds of the write that set its ctime. */
 enum { SLACK_SECONDS = 60 };
 
-struct cache_id {
-    char text[80];
+/* What a marker says about where it was written. */
+struct origin {
+    char text[96];
+    size_t folder_length; /* of its first line */
+    bool names_cache;
 };
 
 /*
- * Names the page cache that our writes go to: this boot, and this mounting of a local filesystem.
- * While that stays the same, nothing written can have been lost. Empty if it cannot be told.
+ * The first line names our folder: a copy of it has other ctimes, and no half-written blobs. The
+ * second, where it can be told, names the page cache: this boot, and this mounting of a local
+ * filesystem. While that stays the same, nothing written can have been lost.
  */
-static struct cache_id cache_id(const struct store *store)
+static struct origin find_origin(const struct store *store)
 {
-    struct cache_id id = {{0}};
+    struct origin origin = {{0}, 0, false};
     char boot[37] = {0};
     struct statfs filesystem;
     struct statx status;
+    if (statx(store->folder, "", AT_EMPTY_PATH, STATX_INO | STATX_UNIQUE_MOUNT_ID, &status) < 0)
+        return origin;
+    origin.folder_length = (size_t)sprintf(origin.text, "%ju\n", (uintmax_t)status.stx_ino);
     int fd = fd_open(AT_FDCWD, "/proc/sys/kernel/random/boot_id", O_RDONLY, 0);
-    if (fd >= 0 && fd_read(fd, boot, sizeof boot - 1, 0) > 0 &&
-        fstatfs(store->root, &filesystem) == 0 &&
-        (filesystem.f_type == EXT4_SUPER_MAGIC || filesystem.f_type == XFS_SUPER_MAGIC ||
-         filesystem.f_type == TMPFS_MAGIC) &&
-        statx(store->folder, "", AT_EMPTY_PATH, STATX_UNIQUE_MOUNT_ID, &status) == 0 &&
-        status.stx_mask & STATX_UNIQUE_MOUNT_ID)
-        (void)snprintf(id.text, sizeof id.text, "%s %llx %llx\n", boot,
-                       (unsigned long long)status.stx_mnt_id, (unsigned long long)status.stx_ino);
+    origin.names_cache = fd >= 0 && fd_read(fd, boot, sizeof boot - 1, 0) > 0 &&
+                         status.stx_mask & STATX_UNIQUE_MOUNT_ID &&
+                         fstatfs(store->root, &filesystem) == 0 &&
+                         (filesystem.f_type == EXT4_SUPER_MAGIC ||
+                          filesystem.f_type == XFS_SUPER_MAGIC || filesystem.f_type == TMPFS_MAGIC);
+    if (origin.names_cache)
+        (void)sprintf(origin.text + origin.folder_length, "%s %ju\n", boot,
+                      (uintmax_t)status.stx_mnt_id);
     fd_close(fd);
-    return id;
+    return origin;
 }
 
 int recovery_read_marker(struct store *store)
@@ -50,13 +58,14 @@ int recovery_read_marker(struct store *store)
     if (fd < 0)
         return fd == -ENOENT ? 0 : fd;
     struct stat status;
-    struct cache_id then = {{0}};
-    struct cache_id now = cache_id(store);
+    struct origin now = find_origin(store);
+    char then[sizeof now.text] = {0};
     int error = check_call(fstat(fd, &status));
     if (!error) {
+        bool is_copy = fd_read(fd, then, sizeof then - 1, 0) > 0 && strchr(then, '\n') &&
+                       strncmp(then, now.text, now.folder_length) != 0;
         store->unclean = true;
-        store->cache_lost = fd_read(fd, then.text, sizeof then.text - 1, 0) <= 0 ||
-                            strcmp(then.text, now.text) != 0;
+        store->cache_lost = !is_copy && !(now.names_cache && strcmp(then, now.text) == 0);
         store->changed_since = status.st_mtime - SLACK_SECONDS;
     }
     close(fd);
@@ -76,8 +85,10 @@ static int repair(struct store *store, const struct entry *entry, const char *pa
         store->log("%s: its last change did not reach the disk before a crash", path);
     if (!status.torn)
         return blob_sync(content->blob);
+    int error = twins_keep_torn(store, entry->name, content->io.fd);
+    if (error)
+        return error;
     store->log("%s: was new, and did not reach the disk before a crash; it is empty now", path);
-    twins_keep_torn(store, entry->name, content->io.fd);
     return blob_truncate(content->blob, 0);
 }
 
@@ -113,9 +124,11 @@ static int skip_trouble(void *store, const char *path, int error)
 static int visit(void *context, const struct entry *entry, const char *path)
 {
     struct store *store = context;
-    if (!entry_is_blob(entry) || entry->status.st_ctime < store->changed_since)
-        return 0;
-    int error = settle(store, entry, path);
+    int error = 0;
+    if (!entry_is_blob(entry))
+        error = move_finish_rename(store, entry);
+    else if (entry->status.st_ctime >= store->changed_since)
+        error = settle(store, entry, path);
     return error ? skip_trouble(store, path, error) : 0;
 }
 
@@ -132,6 +145,8 @@ int recovery_begin(struct store *store)
         if (!error)
             error = recovery_sync(store);
     }
+    if (!error)
+        (void)unlinkat(store->folder, REPLACING_LINK, 0);
     int fd = error ? error : store_touch(store, MARKER_FILE);
     if (fd == -ENOSPC || fd == -EDQUOT) {
         store->sync_each_file = true; /* files must still be deletable on a full disk */
@@ -142,9 +157,10 @@ int recovery_begin(struct store *store)
     store->unclean = store->cache_lost = false;
     store->marked = true;
 
-    struct cache_id id = cache_id(store);
+    struct origin origin = find_origin(store);
     if (ftruncate(fd, 0) == 0)
-        (void)fd_write(fd, id.text, strlen(id.text), 0); /* without it, we assume the worst */
+        (void)fd_write(fd, origin.text, strlen(origin.text),
+                       0); /* without it, we assume the worst */
     (void)futimens(fd, NULL);
     close(fd);
     return fd_sync_dir(store->folder);

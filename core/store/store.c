@@ -190,7 +190,7 @@ int store_open(const char *path, enum store_access access, store_logger *log, st
 int store_open_around(int dir, store_logger *log, struct store **opened)
 {
     dir = fd_reopen(dir, O_PATH);
-    while (dir >= 0 && faccessat(dir, STORE_FOLDER, F_OK, AT_SYMLINK_NOFOLLOW) < 0)
+    while (dir >= 0 && !dir_has_store(dir))
         dir = dir_go_up(dir);
     struct fd_path path = fd_path(dir);
     int error = dir < 0 ? -ENOENT : store_open(path.text, STORE_PEEK, log, opened);
@@ -240,7 +240,7 @@ int store_remove(struct store *store)
 
 int store_read_entry(struct store *store, const struct entry *entry, struct content *content)
 {
-    int fd = entry->blob_fd >= 0 ? fcntl(entry->blob_fd, F_DUPFD_CLOEXEC, 0) : -1;
+    int fd = entry->blob_fd >= 0 ? fd_duplicate(entry->blob_fd) : -1;
     if (fd < 0)
         fd = entry_open(entry, O_RDONLY);
     if (fd == -EACCES && store->access == STORE_WRITE) {

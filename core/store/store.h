@@ -13,6 +13,7 @@
 #include <stdatomic.h>
 
 #define MARKER_FILE "unclean"
+#define REPLACING_LINK "replacing"
 #define TEMP_FOLDER "tmp"
 #define KEPT_FOLDER "kept"
 #define LEAVING_FILE "leaving" /* --decompress has turned every blob back, and is not done yet */
@@ -25,7 +26,7 @@ enum store_access {
 
 typedef void store_logger(const char *format, ...) PRINTF_LIKE(1);
 
-/* Thread-safe once it has begun. Other layers may read the fields above `lock_fd`. */
+/* Thread-safe once it has begun.  */
 struct store {
     enum store_access access;
     store_logger *log;

@@ -74,13 +74,19 @@ int twins_dismiss(struct store *store, const struct entry *entry)
     return error == -ENOENT ? 0 : error;
 }
 
-void twins_keep_torn(struct store *store, const char *name, int fd)
+int twins_keep_torn(struct store *store, const char *name, int fd)
 {
     struct kept_name kept;
     int dir = reserve(store, name, ".torn", &kept);
     int copy = dir < 0 ? dir : fd_open(dir, kept.text, O_WRONLY | O_CREAT | O_EXCL, S_IRUSR);
-    if (copy >= 0 && fd_copy(fd, copy) < 0)
+    int error = copy < 0 ? copy : fd_copy(fd, copy);
+    if (!error)
+        error = check_call(fsync(copy));
+    if (!error)
+        error = fd_sync_dir(dir);
+    if (error && copy >= 0)
         (void)unlinkat(dir, kept.text, 0);
     fd_close(copy);
     fd_close(dir);
+    return error;
 }

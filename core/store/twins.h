@@ -16,7 +16,7 @@ bool twin_is_equal(struct store *store, const struct entry *entry, const struct 
  */
 int twins_dismiss(struct store *store, const struct entry *entry);
 
-/* Copies what there is of a torn blob to that folder, if there is room. */
-void twins_keep_torn(struct store *store, const char *name, int fd);
+/* Copies what there is of a torn blob to that folder, durably. */
+int twins_keep_torn(struct store *store, const char *name, int fd);
 
 #endif

@@ -8,6 +8,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum { MAX_DEPTH = 2048 }; /* as deep as a path can go; the walk recurses */
+
 char *path_join(const char *folder, const char *name)
 {
     size_t length = strlen(folder);
@@ -73,10 +75,20 @@ int walk_entry(int dir, const char *name, const char *path, const struct walker 
     return error;
 }
 
+static size_t depth_of(const char *path)
+{
+    size_t depth = 0;
+    for (; (path = strchr(path, '/')); path++)
+        depth++;
+    return depth;
+}
+
 int walk_tree(int dir, const char *prefix, const struct walker *walker)
 {
     struct names names;
-    int error = names_list(dir, walker->glance ? walker->glance : SIZE_MAX, &names);
+    int error = depth_of(prefix) > MAX_DEPTH
+                    ? -ENAMETOOLONG
+                    : names_list(dir, walker->glance ? walker->glance : SIZE_MAX, &names);
     if (error)
         return report(walker, *prefix ? prefix : ".", error);
     for (size_t i = 0; i < names.count && !error; i++) {

@@ -151,7 +151,7 @@ static int visit(void *context, const struct entry *entry, const char *path)
 static int leave(void *context, int dir, const char *path)
 {
     struct check *check = context;
-    if (faccessat(dir, STORE_FOLDER, F_OK, AT_SYMLINK_NOFOLLOW) == 0) {
+    if (dir_has_store(dir)) {
         say("leftover: %s/%s: of another backing directory; not shown in the mount", path,
             STORE_FOLDER);
         check->leftovers++;
@@ -283,6 +283,8 @@ int verb_check(const struct options *options)
     check.failed =
         backing_begin(backing, check.store, NULL, 0, NULL) < 0 ||
         (options->salvage && (check.out = salvage_open(options->salvage, check.store)) < 0);
+    if (options->salvage)
+        check.store->cache_lost = false; /* a torn blob is not empty then, but has blocks to save */
     if (!check.failed)
         run(&check, options);
     fd_close(check.out);

@@ -24,41 +24,57 @@ static int train(const struct options *options, struct given_book *book)
     return error;
 }
 
-struct kept_usage {
+struct survey {
     struct store *store;
     struct usage usage;
 };
 
-static int add_kept(void *context, const struct entry *entry, const char *path)
+/* Counts the books of a name's blob, whether that is served or hidden. */
+static int add_usage(void *context, const struct entry *entry, const char *path)
 {
     (void)path;
-    struct kept_usage *kept = context;
-    if (!entry_is_blob(entry))
-        return 0;
+    struct survey *survey = context;
+    struct entry blob;
+    int error = entry_find_from(entry->parent, entry->name, PLACE_BLOB, &blob);
+    if (error)
+        return error == -ENOENT ? 0 : error;
     struct content content;
-    int error = store_read_entry(kept->store, entry, &content);
+    error = store_read_entry(survey->store, &blob, &content);
     if (!error)
-        error = usage_add(&kept->usage, &content);
+        error = usage_add(&survey->usage, &content);
     content_close(&content);
+    entry_close(&blob);
     return error;
 }
 
-/* Every blob of the tree has the current book by now. Those that were set aside may not. */
+static int give_up(void *context, const char *path, int error)
+{
+    (void)context, (void)path;
+    return error;
+}
+
+/* A book goes only when every blob has been read and none needs it. */
+static bool survey_all(struct survey *survey)
+{
+    struct walker walker = {add_usage, give_up, .context = survey};
+    int kept = fd_open(survey->store->folder, KEPT_FOLDER, O_PATH | O_DIRECTORY, 0);
+    bool known = (kept == -ENOENT || (kept >= 0 && walk_tree(kept, "", &walker) == 0)) &&
+                 walk_tree(survey->store->root, "", &walker) == 0;
+    fd_close(kept);
+    return known;
+}
+
 static int remove_unused_books(struct store *store, uint64_t current)
 {
-    struct kept_usage kept = {.store = store};
-    int dir = fd_open(store->folder, KEPT_FOLDER, O_PATH | O_DIRECTORY, 0);
-    bool known =
-        dir == -ENOENT ||
-        (dir >= 0 && walk_tree(dir, "", &(struct walker){add_kept, .context = &kept}) == 0);
-    fd_close(dir);
+    struct survey survey = {.store = store};
     uint64_t *ids;
     size_t count;
     int error = books_list(store, &ids, &count);
+    bool known = !error && count > 1 && survey_all(&survey);
     for (size_t i = 0; known && i < count && !error; i++)
-        if (ids[i] != current && usage_of_book(&kept.usage, ids[i]) == 0)
+        if (ids[i] != current && usage_of_book(&survey.usage, ids[i]) == 0)
             error = books_remove(store, ids[i]);
-    usage_free(&kept.usage);
+    usage_free(&survey.usage);
     free(ids);
     return error;
 }
@@ -72,11 +88,13 @@ static bool compress(const char *backing, struct store *store, const struct code
         error = plan_make(&plan);
     if (!error)
         error = migrate(&plan, book);
+    plan_free(&plan);
+    if (!error && !plan.failed && plan.adopted) /* those blobs may have another book */
+        return compress(backing, store, book);
     if (!error && !plan.failed)
         error = remove_unused_books(store, codec_id(book));
     if (error)
         complain("%s: %s", backing, error_text(error));
-    plan_free(&plan);
     return !error && !plan.failed;
 }
 

@@ -64,7 +64,8 @@ static int restore_names(int dir, bool reserved_too)
     if (aside >= 0)
         error = move_all(aside, dir, false);
     names_tidy(dir);
-    if (!error && aside >= 0 && reserved_too && faccessat(dir, PLAIN_FOLDER, F_OK, 0) == 0) {
+    if (!error && aside >= 0 && reserved_too &&
+        faccessat(dir, PLAIN_FOLDER, F_OK, AT_SYMLINK_NOFOLLOW) == 0) {
         char name[32]; /* one of them may need the very name of the folder */
         error = move_to_free_name(dir, PLAIN_FOLDER, dir, "hufffs-aside", name);
         if (!error && !(error = move_all(aside, dir, true)))

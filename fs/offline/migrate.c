@@ -115,7 +115,7 @@ static int build(struct plan *plan, struct job *job, struct content *source, str
                  uint64_t limit)
 {
     struct temp *result = &job->result;
-    struct stat status;
+    struct stat status = {0};
     int error = store_temp(plan->store, result);
     if (error)
         return error;
@@ -183,6 +183,8 @@ static int prepare_job(struct migration *run, struct job *job, struct scan *scan
     }
     struct site site;
     int error = recodes ? 0 : adopt(plan->store, job);
+    if (job->has_result)
+        plan->adopted = true;
     if (error || job->has_result || (error = site_open(plan->store, job, 0, &site)))
         return error;
     struct content source;

@@ -25,7 +25,8 @@ struct plan {
     size_t capacity;
     uint64_t bytes;
     struct table by_id;
-    atomic_bool failed; /* something was left as it is, and that was said */
+    atomic_bool adopted; /* a file that an interrupted run had made was used */
+    atomic_bool failed;  /* something was left as it is, and that was said */
 };
 
 /*

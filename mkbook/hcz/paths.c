@@ -35,29 +35,17 @@ static int note_failure(void *context, const char *path, int error)
     return error == -ENOSPC || error == -EDQUOT ? error : 0;
 }
 
-/* EBUSY if someone has written to the file since `before`. */
-static int check_unchanged(int fd, const struct stat *before)
-{
-    struct stat now;
-    if (fstat(fd, &now) < 0)
-        return last_error();
-    return status_unchanged(before, &now) ? 0 : -EBUSY;
-}
-
 static int write_result(struct run *run, const struct task *task, struct content *source)
 {
     struct transfer *transfer = &run->transfer;
     const struct request *request = transfer->request;
     struct output output;
-    struct stat before;
     int error = output_open_at(&output, task->to_dir, task->to, request->force);
-    if (!error)
-        error = check_call(fstat(source->io.fd, &before));
+
     if (!error)
         error =
             convert_content(source, &transfer->scan, transfer->coder, request->compress, output.fd);
-    if (!error)
-        error = check_unchanged(source->io.fd, &before);
+
     if (!error) {
         transfer_report(transfer, task->from_path, request->compress ? output.fd : source->io.fd);
         error = transfer_metadata(source->io.fd, output.fd);
@@ -69,18 +57,21 @@ static int code_file(struct run *run, const struct task *task)
 {
     const struct request *request = run->transfer.request;
     struct content source;
-    int fd = openat(task->dir, task->from, O_RDONLY | O_CLOEXEC | O_NOATIME);
+    struct stat before;
+    int fd = check_call(fstatat(task->dir, task->from, &before, 0));
+    if (fd < 0)
+        return note_failure(run, task->from_path, fd);
+    fd = openat(task->dir, task->from, O_RDONLY | O_CLOEXEC | O_NOATIME);
     if (fd < 0)
         fd = openat(task->dir, task->from, O_RDONLY | O_CLOEXEC);
     int error = content_open(&source, fd < 0 ? last_error() : fd, !request->compress,
                              run->transfer.coder, 0);
     const char *blamed = task->from_path;
-    if (!error && (error = write_result(run, task, &source)) && !error_is_format(error) &&
-        error != -EBUSY)
+    if (!error && (error = write_result(run, task, &source)) && !error_is_format(error))
         blamed = task->to_path;
     content_close(&source);
     if (!error && request->remove_input)
-        error = check_call(unlinkat(task->dir, task->from, 0));
+        error = transfer_remove_input(task->dir, task->from, &before);
     return error ? note_failure(run, blamed, error) : 0;
 }
 

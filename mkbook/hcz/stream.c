@@ -6,6 +6,7 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/base/parallel.h"
+#include "core/store/convert.h"
 #include "core/store/walk.h"
 #include "mkbook/hcz/transfer.h"
 #include "mkbook/output.h"
@@ -71,7 +72,7 @@ static int compress(struct transfer *transfer, int in, const char *name,
 static int hold_input(int in, const struct stat *status)
 {
     if (S_ISREG(status->st_mode) && lseek(in, 0, SEEK_CUR) == 0)
-        return fcntl(in, F_DUPFD_CLOEXEC, 0);
+        return fd_duplicate(in);
     int fd = scratch_file();
     int error = fd < 0 ? 0 : fd_copy(in, fd);
     if (fd >= 0 && !error && lseek(fd, 0, SEEK_CUR) == 0)
@@ -113,6 +114,19 @@ static int decompress(struct transfer *transfer, int in, const char *name,
     return error;
 }
 
+static int convert_and_verify(struct transfer *transfer, int in, const char *name, int out)
+{
+    bool to_blob = transfer->request->compress;
+    struct content source;
+    int error = content_open(&source, fd_duplicate(in), !to_blob, transfer->coder, 0);
+    if (!error)
+        error = convert_content(&source, &transfer->scan, transfer->coder, to_blob, out);
+    if (!error)
+        transfer_report(transfer, name, to_blob ? out : in);
+    content_close(&source);
+    return error;
+}
+
 static int set_metadata(int in, bool from_file, int out)
 {
     if (from_file)
@@ -142,7 +156,9 @@ static int run(struct transfer *transfer, int in, const char *in_name, const str
 
     bool from_file = request->input && S_ISREG(status->st_mode);
     bool removes = request->remove_input && from_file && !output.is_stream;
-    if (!error)
+    if (!error && removes)
+        error = convert_and_verify(transfer, in, in_name, output.fd);
+    else if (!error)
         error = request->compress ? compress(transfer, in, in_name, &output)
                                   : decompress(transfer, in, in_name, status, &output);
     if (!error && !output.is_stream)
@@ -151,7 +167,7 @@ static int run(struct transfer *transfer, int in, const char *in_name, const str
     const char *out_name = request->output ? request->output : "standard output";
     const char *blamed = error_is_format(error) || !error ? in_name : out_name;
     if (!error && removes)
-        error = check_call(unlink(request->input));
+        error = transfer_remove_input(AT_FDCWD, request->input, status);
     if (error)
         transfer_complain(transfer, blamed, error);
     return error ? EXIT_FAILURE : EXIT_SUCCESS;

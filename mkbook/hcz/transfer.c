@@ -3,6 +3,7 @@
 #include "core/base/bytes.h"
 #include "core/base/cpu.h"
 #include "core/base/error.h"
+#include "core/base/fd.h"
 #include "core/cli/book_option.h"
 #include "core/store/meta.h"
 #include "core/store/usage.h"
@@ -63,6 +64,8 @@ void transfer_complain(struct transfer *transfer, const char *name, int error)
         complain("%s: needs book " BOOK_ID_FORMAT "; name it after the path", name, needed);
     else if (error == -E_FOREIGN)
         complain("%s: not a blob", name);
+    else if (error == -EBUSY)
+        complain("%s: changed while it was read, so it was not removed", name);
     else if (error == -EEXIST)
         complain("%s: exists; give -f to replace it", name);
     else
@@ -75,7 +78,7 @@ void transfer_report(struct transfer *transfer, const char *name, int blob_fd)
         return;
     struct content content;
     struct usage usage = {0};
-    if (content_open(&content, fcntl(blob_fd, F_DUPFD_CLOEXEC, 0), true, NULL, 0) == 0 &&
+    if (content_open(&content, fd_duplicate(blob_fd), true, NULL, 0) == 0 &&
         usage_add(&usage, &content) == 0) {
         int64_t stored = content.io.io.length(&content.io.io);
         double size = (double)MAX(content.size, 1);
@@ -85,6 +88,14 @@ void transfer_report(struct transfer *transfer, const char *name, int blob_fd)
     }
     usage_free(&usage);
     content_close(&content);
+}
+
+int transfer_remove_input(int dir, const char *name, const struct stat *before)
+{
+    struct stat now;
+    if (fstatat(dir, name, &now, 0) < 0)
+        return last_error();
+    return status_unchanged(before, &now) ? check_call(unlinkat(dir, name, 0)) : -EBUSY;
 }
 
 int transfer_metadata(int from, int to)

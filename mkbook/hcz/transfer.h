@@ -25,6 +25,9 @@ void transfer_complain(struct transfer *transfer, const char *name, int error);
 /* Prints a blob's sizes, if they were asked for. */
 void transfer_report(struct transfer *transfer, const char *name, int blob_fd);
 
+/* Unlinks an input. EBUSY if it is no longer as it was `before` it was read. */
+int transfer_remove_input(int dir, const char *name, const struct stat *before);
+
 /* Carries over the mode and times, and as much else as is permitted. */
 int transfer_metadata(int from, int to);
 

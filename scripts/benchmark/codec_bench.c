@@ -63,7 +63,7 @@ static int load_file(const char *path, const struct stat *status, int kind, stru
     uint8_t *bytes;
     size_t size;
     int fd = open(path, O_RDONLY);
-    require(fd >= 0 && fd_slurp(fd, SIZE_MAX, &bytes, &size) == 0, path);
+    require(fd_slurp(fd, SIZE_MAX, &bytes, &size) == 0, path);
     add_file(&loading, bytes, size);
     fd_close(fd);
     free(bytes);
@@ -252,7 +252,7 @@ static size_t put_hostile(int kind, const struct book *book, struct random *rand
         *to = (uint8_t) ",;"[random_below(random, 2)];
         return 1;
     case 3: /* tokens with the same ends, which is all that their hash sees */
-        memcpy(to, " collide--colliding.", 20);
+        memcpy(to, " collide--colliding.", 21);
         to[8] = (uint8_t)('a' + random_below(random, 26));
         to[9] = (uint8_t)('a' + random_below(random, 26));
         return 20;

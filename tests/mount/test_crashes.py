@@ -47,7 +47,7 @@ CHANGES = {
                 [{"f": noise(3 * BLOCK) + OLD},
                  {"f": bytes(2 * BLOCK) + noise(3 * BLOCK)[2 * BLOCK:] + OLD}]),
     "file over link": (file_and_link, lambda site: os.rename(site / "f", site / "l"),
-                       [{"f": OLD, "l": "target"}, {"f": OLD, "l": OLD}, {"l": OLD}]),
+                       [{"f": OLD, "l": "target"}, {"l": OLD}]),
     "link over file": (file_and_link, lambda site: os.rename(site / "l", site / "f"),
                        [{"f": OLD, "l": "target"}, {"f": "target"}]),
     "exchange": (file_and_link, lambda site: rename2(site / "f", site / "l", EXCHANGE),
@@ -176,3 +176,10 @@ def test_a_new_file_in_part_is_empty_after_a_power_cut_and_damaged_otherwise(fs,
     else:
         with pytest.raises(OSError):
             (fs / "f").read_bytes()
+
+
+def test_damage_in_a_copy_of_a_mounted_directory_is_not_taken_for_a_crash(fs):
+    (fs / "f").write_bytes(OLD)
+    run("cp", "-a", fs.backing, fs.scratch / "copy")
+    flip(fs.scratch / "copy/f.hcz", 100)
+    assert "damaged: f" in run("hufffs", "--check", fs.scratch / "copy", status=1).text

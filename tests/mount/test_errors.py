@@ -1,11 +1,14 @@
 """Full disks and failing calls: the program hears of it, and old content stays."""
 
+import contextlib
+import ctypes
 import errno
+import mmap
 import os
 
 import pytest
 from harness import BLOCK, contents, fails, noise, overwrite, run, text, wait_for
-from test_crashes import CHANGES, NEW, OLD, interrupt_each_call
+from test_crashes import CHANGES, LONG, NEW, OLD, append, interrupt_each_call
 
 
 def fill(folder):
@@ -21,7 +24,7 @@ def test_overwriting_on_a_full_disk(small_disk):
     fill(fs.backing)
     fails(errno.ENOSPC, overwrite, fs / "f", 100, NEW)
     fails(errno.ENOSPC, overwrite, fs / "f", len(OLD), NEW, sync=True)
-    wait_for(lambda: (fs / "f").read_bytes() == OLD)
+    assert (fs / "f").read_bytes() == OLD
     fs.remount()
     assert (fs / "f").read_bytes() == OLD
 
@@ -43,10 +46,7 @@ def test_a_file_too_large_for_the_disk_fails_and_leaves_no_wrong_bytes(small_dis
     fs = small_disk.mount()
     fails(errno.ENOSPC, (fs / "f").write_bytes, noise(9 << 20))
     fs.remount()
-    stored = (fs / "f").read_bytes()
-    wanted = noise(9 << 20)
-    assert all(stored[at:at + BLOCK] in (wanted[at:at + BLOCK], bytes(BLOCK))
-               for at in range(0, len(stored), BLOCK))
+    assert noise(9 << 20).startswith((fs / "f").read_bytes())
     fs.check()
 
 
@@ -82,10 +82,8 @@ def test_each_failing_call_is_reported_or_does_no_harm(site, fault, name, error)
         site.wait(status=None)
         site.check()
         found = contents(site.mount().mnt)
-        if name == "create" and not worked:  # it may have some of its blocks
-            assert all(byte in (0, NEW[at]) for data in found.values() for at, byte in enumerate(data))
-        else:
-            assert found in (states[-1:] if worked else states)
+        allowed = states + [{LONG: NEW[:BLOCK]}] * (name == "create")
+        assert found in (states[-1:] if worked else allowed)
 
 
 @pytest.mark.parametrize("error", [errno.ENOSPC, errno.EDQUOT, errno.EIO])
@@ -94,3 +92,47 @@ def test_the_error_itself_reaches_the_program(site, fault, error):
     for sync in False, True:
         fault.arm(1, error)
         fails(error, overwrite, site / "f", 0, b"x", sync)
+
+
+def test_a_lost_append_leaves_no_zeros_even_with_a_reader_there(small_disk):
+    fs = small_disk.mount()
+    (fs / "f").write_bytes(b"first\n")
+    reader = os.open(fs / "f", os.O_RDONLY)
+    fill(fs.backing)
+    fails(errno.ENOSPC, append, fs / "f", NEW)
+    (fs.backing / "filler").unlink()
+    append(fs / "f", b"second\n")
+    assert (fs / "f").read_bytes() == b"first\nsecond\n"
+    with contextlib.suppress(OSError):  # it was cut off
+        os.close(reader)
+
+
+@pytest.mark.parametrize("next_step", ["fsync", "unmount"])
+def test_a_loss_after_the_last_close_is_told_to_whoever_comes_next(small_disk, next_step):
+    fs = small_disk.mount()
+    (fs / "f").write_bytes(OLD)
+    fill(fs.backing)
+    libc = ctypes.CDLL(None)  # the mmap module would keep a descriptor, and close it last
+    libc.mmap.restype = ctypes.c_void_p
+    with open(fs / "f", "r+b") as file:
+        address = libc.mmap(None, BLOCK, mmap.PROT_WRITE, mmap.MAP_SHARED, file.fileno(), 0)
+    ctypes.memmove(address, NEW, BLOCK)
+    libc.munmap(ctypes.c_void_p(address), BLOCK)
+    wait_for(lambda: "No space" in fs.log)
+    if next_step == "fsync":
+        assert "No space" in run("sync", fs / "f", status=1).errors
+    else:
+        assert "No space" in run("hufffs", "--unmount", fs.mnt, status=1).errors
+        fs.wait(status=1)
+
+
+def test_a_size_that_could_not_be_read_at_first_is_put_right(fs):
+    (fs / "f").write_bytes(OLD)
+    fs.remount()
+    header = (fs.backing / "f.hcz").read_bytes()[:8]
+    overwrite(fs.backing / "f.hcz", 0, bytes(8))
+    assert (fs / "f").stat().st_size != len(OLD)
+    overwrite(fs.backing / "f.hcz", 0, header)
+    append(fs / "f", b"more")
+    for _ in fs.twice():
+        assert (fs / "f").read_bytes() == OLD + b"more"

@@ -67,6 +67,13 @@ def test_pipes(content):
     assert run("hcz", "-d", input=blob).stdout == content
 
 
+def test_rm_with_named_files(scratch):
+    (scratch / "in").write_bytes(text(3 * BLOCK))
+    run("hcz", "-c", "--rm", "-i", "in", "-o", "blob", cwd=scratch)
+    run("hcz", "-d", "--rm", "-i", "blob", "-o", "out", cwd=scratch)
+    assert contents(scratch) == {"out": text(3 * BLOCK)}
+
+
 def test_mode_and_times_carry_over(scratch):
     (scratch / "in").write_bytes(text(900))
     (scratch / "in").chmod(0o751)

@@ -181,3 +181,17 @@ def test_progress_on_a_terminal(site, books, verb):
     assert re.search(rb"ing: \d+%, [\d.]+ kB, [\d.]+ .B/s, \d+:\d\d left", os.read(ours, 10000))
     os.close(ours)
     os.close(theirs)
+
+
+def test_another_book_after_an_interrupted_run_leaves_nothing_without_its_book(site, fault, books):
+    for call in itertools.count(1):
+        clear(site.backing)
+        (site.backing / "a").write_bytes(text(9000))
+        os.link(site.backing / "a", site.backing / "b")
+        fault.arm(call)
+        run(FAULTY, "--compress", site.backing, "--book", books[0], env=fault.environment, status=None)
+        run("hufffs", "--compress", site.backing, "--book", books[1])
+        site.check()
+        assert len(stats(site)["books"]) == 1
+        if not fault.struck():
+            break

@@ -196,3 +196,21 @@ def test_an_archive_copy_keeps_everything(fs):
     for _ in fs.twice():
         assert snapshot(fs / "copy") == snapshot(source)
         assert run("rsync", "-aniHX", "--modify-window=-1", f"{source}/", fs / "copy").text == ""
+
+
+@pytest.mark.large
+def test_a_tree_too_deep_to_recurse(fs):
+    top = os.open(fs.mnt, os.O_PATH)
+    bottom = os.dup(top)
+    try:
+        for _ in range(9000):
+            os.mkdir("d", dir_fd=bottom)
+            below = os.open("d", os.O_PATH, dir_fd=bottom)
+            os.close(bottom)
+            bottom = below
+        for number in range(200):  # these push out the descriptors
+            os.makedirs(fs / f"other{number}/inside")
+        os.mkdir("z", dir_fd=bottom)
+    finally:
+        os.close(bottom)
+        os.close(top)

@@ -85,3 +85,19 @@ def test_a_hidden_blob_neither_comes_back_nor_is_lost(site, differs, action, lef
     kept = list(site.store.glob("kept/*"))
     assert [run("hcz", "-d", "-i", path).stdout for path in kept] == [b"other"] * differs
     assert ("is kept as" in site.log) == differs
+
+
+def test_emptying_a_plain_file_named_like_a_blob_does_not_make_it_one(site):
+    shell("echo text > n.hcz; ln n.hcz other", site.backing)
+    shell("echo precious > n; : > n.hcz", site.mount().mnt)
+    for _ in site.twice():
+        assert contents(site.mnt) == {"n": b"precious\n", "n.hcz": b"", "other": b""}
+
+
+def test_files_with_our_folders_names_are_served_and_converted(site):
+    shell("mkdir d; for name in '' .plain .blobs; do echo mine > d/@hufffs$name; done", site.backing)
+    before = contents(site.backing)
+    assert contents(site.mount().mnt) == before
+    site.unmount()
+    run("hufffs", "--compress", site.backing)
+    assert contents(site.mount().mnt) == before

@@ -41,7 +41,7 @@ static bool strikes(void)
     return true;
 }
 
-/* NOLINTBEGIN(bugprone-reserved-identifier,bugprone-macro-parentheses): the linker's names */
+/* NOLINTBEGIN(*-reserved-identifier,cert-dcl*,*-macro-parentheses): the linker's names */
 #define WRAP(type, name, parameters, arguments)          \
     type __real_##name parameters;                       \
     type __wrap_##name parameters;                       \
@@ -71,4 +71,4 @@ int __wrap_openat64(int dir, const char *name, int flags, ...)
     va_end(arguments);
     return flags & O_CREAT && strikes() ? -1 : __real_openat64(dir, name, flags, mode);
 }
-/* NOLINTEND(bugprone-reserved-identifier,bugprone-macro-parentheses) */
+/* NOLINTEND(*-reserved-identifier,cert-dcl*,*-macro-parentheses) */
