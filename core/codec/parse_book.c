@@ -8,7 +8,7 @@
 
 enum {
     HASHED_BYTES = 8,
-    MIN_MATCH_BYTES = 4,
+
     LONG_MATCH_BYTES = 64, /* taken at once: no match is sought inside it */
     ESCAPED_BYTE_BITS = 6, /* a rough price */
 };
@@ -30,6 +30,39 @@ static inline uint32_t route_distance(uint64_t route)
 static inline uint32_t route_span(uint64_t route)
 {
     return route & 0xffff;
+}
+
+/*
+ * Looking up phrases is the slow part, and is wasted on text that a long match will cover anyway.
+ * So the tokens of each long repeat are merged beforehand into one, which no book has.
+ */
+KERNEL void merge_repeats(struct book_parser *parser, const uint8_t *text, uint32_t size,
+                          struct tokens *tokens)
+{
+    uint32_t *starts = tokens->starts;
+    unsigned hash_bits = MIN(top_bit(tokens->count) + 1, BOOK_HASH_BITS);
+    memset(parser->seen, 0, sizeof *parser->seen << hash_bits);
+    size_t kept = 1;
+    for (size_t token = 1, count = tokens->count; token < count; token++) {
+        uint32_t start = starts[kept++] = starts[token];
+        const uint8_t *here = text + start;
+        uint64_t tail = load_le64(here + REPEAT_BYTES - 8);
+        uint64_t hash = (load_le64(here) * 31 + tail) * 0x9e3779b97f4a7c15U >> (64 - hash_bits);
+        uint32_t distance = start - parser->seen[hash];
+        parser->seen[hash] = (uint16_t)start;
+        if (UNLIKELY(load_le64(here - distance + REPEAT_BYTES - 8) == tail)) {
+            uint32_t length =
+                common_length(here, here - distance, MIN(size - start, RUN_MAX_BYTES));
+            if (length < REPEAT_BYTES)
+                continue;
+            while (token + 1 < count && starts[token + 2] <= start + length)
+                token++;
+            parser->repeats[parser->repeat_count++] =
+                (struct repeat){(uint16_t)start, (uint16_t)distance};
+        }
+    }
+    starts[kept] = size;
+    tokens->count = (uint32_t)kept;
 }
 
 KERNEL void index_starts(struct book_parser *parser, uint32_t size)
@@ -60,18 +93,26 @@ KERNEL void price_pieces(struct book_parser *parser, const struct codec *codec, 
 {
     const struct pieces *pieces = &parser->pieces;
     const uint8_t *slot_bits = codec->slot_bits;
+    const struct repeat *repeat = parser->repeats;
+    const struct repeat *last_repeat = repeat + parser->repeat_count;
     unsigned hash_bits = MIN(top_bit(pieces->count) + 2, BOOK_HASH_BITS);
     memset(parser->seen, 0, sizeof *parser->seen << hash_bits);
     for (size_t piece = 1, count = pieces->count; piece < count; piece++) {
         uint32_t start = pieces->starts[piece];
-        uint32_t bits = slot_bits[pieces->slots[piece]];
-        if (UNLIKELY(pieces->slots[piece] == 0)) {
-            uint32_t length = pieces->starts[piece + 1] - start;
-            bits = slot_bits[SYMBOL_ESCAPE + length - 1] + length * ESCAPED_BYTE_BITS;
-        }
         uint16_t *seen = &parser->seen[hash_start(text + start, HASHED_BYTES, hash_bits)];
         uint32_t distance = start - *seen;
         *seen = (uint16_t)start;
+        uint32_t bits = slot_bits[pieces->slots[piece]];
+        if (UNLIKELY(pieces->slots[piece] == 0)) {
+            uint32_t length = pieces->starts[piece + 1] - start;
+            bits =
+                MIN(slot_bits[SYMBOL_ESCAPE + length - 1] + length * ESCAPED_BYTE_BITS, UINT8_MAX);
+            while (repeat < last_repeat && repeat->start < start)
+                repeat++;
+            if (repeat < last_repeat && repeat->start == start)
+                distance = repeat->distance;
+        }
+
         uint32_t symbol = REPEATS + bucket_of(distance - 1, DISTANCE_PRECISION);
         parser->prices[piece] =
             (struct price){(uint16_t)distance, codec->distance_bits[symbol], (uint8_t)bits};
@@ -97,16 +138,18 @@ KERNEL void find_routes(struct book_parser *parser, const struct codec *codec, c
         uint32_t last = route_distance(routes[piece]);
         routes[piece + 1] = MIN(routes[piece + 1], route_of(bits + price.piece_bits, last, 0));
 
-        /* Most pieces have no match at either distance. */
+        /* Most pieces have no match of even 4 bytes at either distance. */
         uint32_t start = starts[piece];
         const uint8_t *here = text + start;
+        uint32_t head = load_le32(here);
+        if (MIN(head ^ load_le32(here - price.distance), head ^ load_le32(here - last)) != 0)
+            continue;
         uint32_t limit = MIN(size - start, RUN_MAX_BYTES);
         uint32_t far = common_length(here, here - price.distance, limit);
         uint32_t again = common_length(here, here - last, limit);
         bool repeats = again + 2 >= far;
         uint32_t length = repeats ? again : far;
-        if (length < MIN_MATCH_BYTES)
-            continue;
+
         size_t to = piece_at(parser, start + length);
         bits += match_bits[(uint8_t)(starts[to] - start - 1)];
         bits += repeats ? repeat_bits : price.distance_bits;
@@ -165,32 +208,36 @@ KERNEL void follow_route(struct book_parser *parser, const struct codec *codec, 
     }
 }
 
-KERNEL void choose(struct book_parser *parser, const struct codec *codec, const uint8_t *text,
-                   uint32_t size, bool with_matches, struct parse *parse)
+KERNEL void parse_text(struct book_parser *parser, const struct codec *codec, const uint8_t *text,
+                       uint32_t size, bool with_matches, struct parse *parse)
 {
+    struct tokens tokens = {0, parser->token_starts, parser->token_keys};
+    tokenize(text, size, parser->fast_cpu, &tokens);
+    parser->repeat_count = 0;
+    if (with_matches)
+        merge_repeats(parser, text, size, &tokens);
+    tokens_hash(text, parser->fast_cpu, &tokens);
+    phrases_cut(codec, text, &tokens, parser->fast_cpu, &parser->pieces);
     if (with_matches)
         find_routes(parser, codec, text, size);
     else
         memset(parser->routes, 0, (parser->pieces.count + 1) * sizeof *parser->routes);
+    parse_start(parse);
     follow_route(parser, codec, text, parse);
 }
 
-CPU_FAST static void choose_fast(struct book_parser *parser, const struct codec *codec,
-                                 const uint8_t *text, uint32_t size, bool with_matches,
-                                 struct parse *parse)
+CPU_FAST static void parse_fast(struct book_parser *parser, const struct codec *codec,
+                                const uint8_t *text, uint32_t size, bool with_matches,
+                                struct parse *parse)
 {
-    choose(parser, codec, text, size, with_matches, parse);
+    parse_text(parser, codec, text, size, with_matches, parse);
 }
 
 void parse_with_book(struct book_parser *parser, const struct codec *codec, const uint8_t *text,
                      uint32_t size, bool with_matches, struct parse *parse)
 {
-    struct tokens tokens = {0, parser->token_starts, parser->token_keys};
-    tokenize(text, size, parser->fast_cpu, &tokens);
-    phrases_cut(codec, text, &tokens, parser->fast_cpu, &parser->pieces);
-    parse_start(parse);
     if (parser->fast_cpu)
-        choose_fast(parser, codec, text, size, with_matches, parse);
+        parse_fast(parser, codec, text, size, with_matches, parse);
     else
-        choose(parser, codec, text, size, with_matches, parse);
+        parse_text(parser, codec, text, size, with_matches, parse);
 }

@@ -7,6 +7,13 @@
 
 enum { BOOK_HASH_BITS = 14, PREFETCH_PIECES = 8 };
 
+enum { REPEAT_BYTES = 48 }; /* no more than TEXT_SLACK_BYTES */
+
+struct repeat {
+    uint16_t start;
+    uint16_t distance;
+};
+
 struct price {
     uint16_t distance; /* of the likeliest match */
     uint8_t distance_bits;
@@ -18,6 +25,8 @@ struct book_parser {
     bool fast_cpu;
     uint32_t token_starts[BLOCK_BYTES + TOKEN_SLACK];
     uint32_t token_keys[BLOCK_BYTES + TOKEN_SLACK];
+    struct repeat repeats[BLOCK_BYTES / 2];
+    size_t repeat_count;
     struct pieces pieces;
     uint64_t start_bits[BLOCK_BYTES / 64 + 1];    /* a bit for each byte that starts a piece */
     uint32_t starts_before[BLOCK_BYTES / 64 + 1]; /* the set bits in earlier words */

@@ -22,9 +22,9 @@ struct phrases {
 /* A text as a row of entries and escaped tokens. */
 struct pieces {
     uint32_t count;
-    uint32_t starts[BLOCK_BYTES + 1]; /* starts[count] is the size of the text */
-    uint32_t slots[BLOCK_BYTES];      /* 0 for a token that the book lacks */
-    uint32_t choices[BLOCK_BYTES];    /* working memory */
+    uint32_t starts[BLOCK_BYTES + 1];  /* starts[count] is the size of the text */
+    uint32_t slots[BLOCK_BYTES];       /* 0 for a token that the book lacks */
+    uint32_t choices[BLOCK_BYTES + 1]; /* working memory */
 };
 
 /* Fills codec->phrases from the codec's slots. */

@@ -156,13 +156,7 @@ KERNEL void tokenize_with(const uint8_t *text, size_t size, struct tokens *token
             to = list_bits(to, bits & UINT64_MAX >> (64 - count), base);
     }
     *to = (uint32_t)size;
-
-    uint32_t *keys = tokens->keys;
-    size_t count = (size_t)(to - starts);
-    for (size_t i = 0; i < count; i++)
-        keys[i] = token_key(text + starts[i], starts[i + 1] - starts[i]);
-    memset(keys + count, 0, TOKEN_SLACK * sizeof *keys);
-    tokens->count = (uint32_t)count;
+    tokens->count = (uint32_t)(to - starts);
 }
 
 CPU_FAST static void tokenize_fast(const uint8_t *text, size_t size, struct tokens *tokens)
@@ -176,4 +170,27 @@ void tokenize(const uint8_t *text, size_t size, bool fast_cpu, struct tokens *to
         tokenize_fast(text, size, tokens);
     else
         tokenize_with(text, size, tokens, classify_portable);
+}
+
+KERNEL void hash_all(const uint8_t *text, struct tokens *tokens)
+{
+    const uint32_t *starts = tokens->starts;
+    uint32_t *keys = tokens->keys;
+    size_t count = tokens->count;
+    for (size_t i = 0; i < count; i++)
+        keys[i] = token_key(text + starts[i], starts[i + 1] - starts[i]);
+    memset(keys + count, 0, TOKEN_SLACK * sizeof *keys);
+}
+
+CPU_FAST static void hash_all_fast(const uint8_t *text, struct tokens *tokens)
+{
+    hash_all(text, tokens);
+}
+
+void tokens_hash(const uint8_t *text, bool fast_cpu, struct tokens *tokens)
+{
+    if (fast_cpu)
+        hash_all_fast(text, tokens);
+    else
+        hash_all(text, tokens);
 }

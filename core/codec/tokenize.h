@@ -23,6 +23,10 @@ struct tokens {
     uint32_t *keys;   /* a hash of each token, then TOKEN_SLACK zeros */
 };
 
+/* Finds the starts. */
 void tokenize(const uint8_t *text, size_t size, bool fast_cpu, struct tokens *tokens);
+
+/* Then finds the keys. Neighbouring tokens may have been merged in between. */
+void tokens_hash(const uint8_t *text, bool fast_cpu, struct tokens *tokens);
 
 #endif

@@ -19,6 +19,7 @@ static void cut_text(struct cut *cut, const void *text, size_t size, bool fast, 
     struct tokens tokens = {0, cut->starts, cut->keys};
     memset(cut->padded, padding, sizeof cut->padded);
     tokenize(memcpy(cut->padded + TEXT_SLACK_BYTES, text, size), size, fast, &tokens);
+    tokens_hash(cut->padded + TEXT_SLACK_BYTES, fast, &tokens);
     cut->count = tokens.count;
 }
 

@@ -1,0 +1,43 @@
+/*
+ * The layout of the phrase table, and the two ways to search it. Private to phrases.c and trie.c.
+ *
+ * A path is the hash of a row of tokens. It picks a bucket, and gives a tag. A cell is that tag,
+ * then the slot of the entry that ends here (0 for none), then a bit that says that longer paths go
+ * on from here. Tags are odd, so an empty cell, which is zero, matches none.
+ */
+#ifndef HUFFFS_TRIE_H
+#define HUFFFS_TRIE_H
+
+#include "core/codec/phrases.h"
+
+enum { WAYS = 8, PAYLOAD_BITS = 19, PAYLOAD_LIMIT = 1 << PAYLOAD_BITS, GOES_ON = 1 };
+enum { PATH_ROTATION = 13, PATH_FACTOR = 0x61c88647 };
+
+static inline uint32_t path_extend(uint32_t path, uint32_t key)
+{
+    return ((path << PATH_ROTATION | path >> (32 - PATH_ROTATION)) + key) * PATH_FACTOR;
+}
+
+static inline uint32_t *bucket_at(const struct phrases *phrases, uint32_t path)
+{
+    return phrases->cells + ((uint64_t)path * phrases->buckets >> 32) * WAYS;
+}
+
+static inline uint32_t tag_of(uint32_t path)
+{
+    return path << (PAYLOAD_BITS + 1) | PAYLOAD_LIMIT;
+}
+
+/* A choice is the longest entry from some token on: its slot, above the tokens that it spans. */
+enum { SPAN_BITS = 6, SPAN_MASK = 63, NO_ENTRY = 1 };
+
+uint32_t trie_choose(const struct phrases *phrases, const uint32_t *keys);
+
+/*
+ * Does the same, with AVX2, for most of the tokens that a greedy cut will start at. It leaves the
+ * rest of `choices` alone, but for choices[tokens->count].
+ */
+void trie_choose_many(const struct phrases *phrases, const struct tokens *tokens,
+                      uint32_t *choices);
+
+#endif
