@@ -100,10 +100,9 @@ static int commit_blob(struct file *file, enum commit_kind kind, bool changed)
     int error = blob_commit(blob);
     if (changed)
         restore_mtime(file);
+    file->content.io.syncs_metadata = kind == COMMIT_SYNC;
     if (!error)
         error = follow_up(file, kind, changed);
-    if (!error && kind == COMMIT_SYNC)
-        error = check_call(fsync(file->content.io.fd));
 
     struct blob_status status = blob_status(blob);
     bool has_work = (status.unsettled || (changed && is_wasteful(blob, at_rest)));

@@ -24,7 +24,8 @@ static int file_write(struct blob_io *io, const void *buffer, size_t size, uint6
 
 static int file_sync(struct blob_io *io)
 {
-    int error = check_call(fdatasync(fd_of(io)));
+    int error = check_call(((struct file_io *)io)->syncs_metadata ? fsync(fd_of(io))
+                                                                  : fdatasync(fd_of(io)));
     /* Linux keeps pages that it failed to write, as clean. Later checks must read the disk. */
     if (error)
         (void)posix_fadvise(fd_of(io), 0, 0, POSIX_FADV_DONTNEED);
@@ -44,5 +45,6 @@ static int64_t file_length(struct blob_io *io)
 
 struct file_io file_io(int fd)
 {
-    return (struct file_io){{file_read, file_write, file_sync, file_truncate, file_length}, fd};
+    return (struct file_io){
+        {file_read, file_write, file_sync, file_truncate, file_length}, fd, false};
 }

@@ -25,6 +25,7 @@ struct blob_io {
 struct file_io {
     struct blob_io io;
     int fd;
+    bool syncs_metadata; /* fsync in place of fdatasync */
 };
 
 struct file_io file_io(int fd);

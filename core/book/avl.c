@@ -31,6 +31,22 @@ static void update_height(struct avl *tree, uint32_t item)
     tree->nodes[item].height = 1 + MAX(height(tree, item, 0), height(tree, item, 1));
 }
 
+static uint32_t build(struct avl *tree, uint32_t first, uint32_t end)
+{
+    if (first == end)
+        return AVL_NONE;
+    uint32_t middle = first + (end - first) / 2;
+    tree->nodes[middle].child[0] = build(tree, first, middle);
+    tree->nodes[middle].child[1] = build(tree, middle + 1, end);
+    update_height(tree, middle);
+    return middle;
+}
+
+void avl_fill(struct avl *tree, uint32_t count)
+{
+    tree->root = build(tree, 0, count);
+}
+
 /* Lifts the child on `side` into the place of the node that `link` points at. */
 static void rotate(struct avl *tree, uint32_t *link, int side)
 {

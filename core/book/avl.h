@@ -25,6 +25,9 @@ typedef int avl_compare(const void *key, uint32_t item);
 int avl_init(struct avl *tree, uint32_t capacity);
 void avl_free(struct avl *tree);
 
+/* Fills an empty tree, in linear time, with the items below `count`. Their keys must ascend. */
+void avl_fill(struct avl *tree, uint32_t count);
+
 /* Adds `item`, whose key is `key`. Fails with EEXIST if an item has that key already. */
 int avl_insert(struct avl *tree, uint32_t item, avl_compare *compare, const void *key);
 

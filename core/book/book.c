@@ -61,16 +61,15 @@ static int add_entries(struct book *book, const struct book_contents *contents, 
     book->entry_count = contents->entry_count;
     book->text = malloc(text_bytes + 1);
     book->starts = calloc(book->entry_count + 1, sizeof *book->starts);
-    if (!book->text || !book->starts)
+    if (!book->text || !book->starts || avl_init(&book->by_token, book->entry_count) < 0)
         return -ENOMEM;
-    int error = avl_init(&book->by_token, book->entry_count);
-    for (uint32_t i = 0; i < book->entry_count && !error; i++) {
-        struct token_key key = {book, contents->entries[i]};
-        memcpy(book->text + book->starts[i], key.token.bytes, key.token.size);
-        book->starts[i + 1] = book->starts[i] + key.token.size;
-        error = avl_insert(&book->by_token, i, compare_entry, &key);
+    for (uint32_t i = 0; i < book->entry_count; i++) {
+        struct token entry = contents->entries[i];
+        memcpy(book->text + book->starts[i], entry.bytes, entry.size);
+        book->starts[i + 1] = book->starts[i] + entry.size;
     }
-    return error;
+    avl_fill(&book->by_token, book->entry_count);
+    return 0;
 }
 
 static int add_code(struct code *code, const uint8_t *lengths, uint32_t symbols, unsigned max_bits)

@@ -52,6 +52,23 @@ static void every_insertion_keeps_the_invariants(void **state)
     }
 }
 
+static void a_filled_tree_has_the_invariants_and_can_grow(void **state)
+{
+    for (uint32_t count = 0; count < 300; count++) {
+        struct avl tree;
+        uint32_t listed[ITEMS];
+        for (uint32_t item = 0; item <= count; item++)
+            keys[item] = item;
+        assert_ok(avl_init(&tree, count + 1));
+        avl_fill(&tree, count);
+        check_subtree(&tree, tree.root, -1, INT64_MAX);
+        assert_ok(avl_insert(&tree, count, compare, &keys[count]));
+        check_subtree(&tree, tree.root, -1, INT64_MAX);
+        assert_int_equal(avl_list(&tree, listed), count + 1);
+        avl_free(&tree);
+    }
+}
+
 static void floor_finds_the_key_or_the_one_below(void **state)
 {
     struct avl tree;
@@ -69,6 +86,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_insertion_keeps_the_invariants),
+        cmocka_unit_test(a_filled_tree_has_the_invariants_and_can_grow),
         cmocka_unit_test(floor_finds_the_key_or_the_one_below),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
