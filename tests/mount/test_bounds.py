@@ -41,7 +41,7 @@ def test_a_thousand_files_open_for_writing(site, books, descriptors):
 
 
 def test_find_in_a_large_tree_with_few_descriptors(site):
-    """Scenario 20, with a folder of 100,000 in a tree of 200,000."""
+    """A folder of 100,000 in a tree of 200,000."""
     for number in range(2000):
         (site.backing / f"d{number}").mkdir()
     for number in range(100000):
@@ -63,7 +63,7 @@ def expect_no_bloat(fs):
 
 @pytest.mark.parametrize("sync", [False, True])
 def test_ten_thousand_appends_do_not_bloat(fs, sync):
-    lines = text(800000).splitlines(keepends=True)[:10000]
+    lines = text(900000).splitlines(keepends=True)[:10000]
     assert len(lines) == 10000
     for line in lines:
         with open(fs / "f", "ab", buffering=0) as file:
@@ -76,7 +76,6 @@ def test_ten_thousand_appends_do_not_bloat(fs, sync):
 
 @pytest.mark.parametrize("sync", [False, True])
 def test_ten_thousand_rewrites_do_not_bloat(fs, sync):
-    """Scenario 19."""
     (fs / "f").write_bytes(text(2 * BLOCK + 20000))
     for turn in range(10000):
         overwrite(fs / "f", 2 * BLOCK + 100, noise(turn % 4000 + 1, turn), sync)

@@ -21,7 +21,6 @@ def read_from_daemon(fd, size, offset):
 
 
 def test_no_file_shows_anothers_bytes(fs):
-    """Scenario 5."""
     def churn(worker):
         for turn in range(100):
             path, content = fs / f"{worker}-{turn % 3}", text(3000 + turn, worker)

@@ -113,7 +113,6 @@ def test_a_kill_at_each_step_of_storing_a_book(site, fault, books):
 @pytest.mark.disk
 @pytest.mark.parametrize("files_before_the_kill", [3, 40, 150])
 def test_a_kill_during_an_untar(fs, files_before_the_kill):
-    """Scenario 2."""
     files = {f"d{number % 7}/f{number}": text(number * 997 % 200000, number) for number in range(300)}
     for name, content in files.items():
         (fs.scratch / "tree" / name).parent.mkdir(parents=True, exist_ok=True)

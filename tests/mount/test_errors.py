@@ -18,7 +18,6 @@ def fill(folder):
 
 
 def test_overwriting_on_a_full_disk(small_disk):
-    """Scenario 1."""
     fs = small_disk.mount()
     (fs / "f").write_bytes(OLD)
     fill(fs.backing)

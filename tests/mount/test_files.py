@@ -43,14 +43,12 @@ def test_random_changes_match_a_plain_file(site, books, seed):
 
 
 def test_append_after_write(fs):
-    """Scenario 17."""
     shell("echo a > f; echo b >> f", fs.mnt)
     for _ in fs.twice():
         assert (fs / "f").read_text() == "a\nb\n"
 
 
 def test_truncating_by_path_under_open_handles(fs):
-    """Scenario 4."""
     with open(fs / "f", "wb", buffering=0) as writer, open(fs / "f", "rb", buffering=0) as reader:
         writer.write(text(3 * BLOCK))
         assert reader.read(10) == text(3 * BLOCK)[:10]
@@ -62,7 +60,7 @@ def test_truncating_by_path_under_open_handles(fs):
 
 
 def test_a_huge_hole_takes_no_space(fs):
-    """Scenario 21, and files past 4 GiB."""
+    """It also shows that files past 4 GiB work."""
     run("truncate", "-s", "100G", fs / "f")
     overwrite(fs / "f", (5 << 30) - 3, b"across")
     for _ in fs.twice():
@@ -89,7 +87,6 @@ def test_seeking_data_and_holes(fs):
 
 @pytest.mark.threads
 def test_unflushed_data_is_not_taken_for_a_hole(fs):
-    """Scenarios 7 and 8."""
     for number, command in enumerate(["cp --sparse=always {} ..", "tar -Scf - {} | tar -C .. -xf -"]):
         with open(fs / f"f{number}", "wb", buffering=0) as file:
             file.seek(10 * BLOCK)
@@ -159,7 +156,6 @@ def test_locks_exclude_other_processes(fs):
 
 
 def test_hard_links_share_everything(fs):
-    """Scenario 11."""
     (fs / "a").write_bytes(b"one ")
     os.link(fs / "a", fs / "b")
     shell("printf two >> b", fs.mnt)
@@ -170,7 +166,6 @@ def test_hard_links_share_everything(fs):
 
 
 def test_an_open_file_outlives_its_name_and_its_folder(fs):
-    """Scenario 12."""
     (fs / "d").mkdir()
     with open(fs / "d/f", "w+b", buffering=0) as file:
         file.write(text(BLOCK))

@@ -74,7 +74,6 @@ def test_old_blobs_work_under_a_new_book_and_the_last_book_is_remembered(fs, boo
 @pytest.mark.parametrize("how", ["hufffs --unmount", "fusermount3 -u",
                                  pytest.param("umount", marks=needs_root)])
 def test_nothing_is_missing_at_once_after_unmounting(fs, how):
-    """Scenario 3."""
     for turn in range(3):
         with open(fs / "log", "ab") as file:
             file.write(text(100000, turn))
@@ -137,7 +136,6 @@ def test_a_missing_fuse_device_is_named(site):
 
 
 def test_a_mountpoint_inside_the_backing_directory_is_refused(site):
-    """Scenario 23."""
     (site.backing / "a/b").mkdir(parents=True)
     for inside in site.backing, site.backing / "a/b":
         refused(site, "hufffs", site.backing, inside, says="inside the backing directory")
@@ -145,7 +143,6 @@ def test_a_mountpoint_inside_the_backing_directory_is_refused(site):
 
 @pytest.mark.disk
 def test_one_writer_or_many_readers(fs):
-    """Scenario 24."""
     second = fs.scratch / "second"
     second.mkdir()
     (fs / "f").write_bytes(b"shared")
@@ -183,7 +180,7 @@ def test_read_only_writes_nothing(fs, books):
 
 @needs_root
 def test_an_fstab_line_mounts(site, books):
-    """Scenario 22. mount(8) looks for the command in the system's folders alone."""
+    """mount(8) looks for the command in the system's folders alone."""
     options = f"defaults,nofail,relatime,noatime,x-systemd.automount,book={books[0]}"
     (site.scratch / "fstab").write_text(f"{site.backing} {site.mnt} fuse.hufffs {options} 0 0\n")
     done = run("unshare", "-m", "sh", "-ec", f"mount --bind {BUILD} /usr/local/bin;"

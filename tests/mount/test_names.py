@@ -44,7 +44,6 @@ KINDS = ["file", "symlink", "fifo", "folder"]
 
 @pytest.mark.parametrize("shift", range(len(KINDS)))
 def test_every_name_works_for_every_kind(fs, shift):
-    """Scenarios 13 and 14."""
     model = fs.scratch / "model"
     model.mkdir()
     for root in fs.mnt, model:
@@ -61,7 +60,7 @@ def test_every_name_works_for_every_kind(fs, shift):
 
 @pytest.mark.parametrize("flags", [0, NOREPLACE, EXCHANGE])
 def test_renames_match_a_local_disk(site, flags):
-    """Scenario 6: every kind over every kind, plain files too, between easy and awkward names."""
+    """Every kind over every kind, plain files too, between easy and awkward names."""
     model = site.scratch / "model"
     pairs = [("a", "b"), ("a", "n" * 255), ("a.hcz", "a"), ("a", "a.hcz")]
     cases = list(itertools.product(KINDS + ["plain"], KINDS + ["plain", None], pairs))
@@ -135,7 +134,6 @@ def test_device_nodes_and_owners(fs):
 
 
 def test_listing_again_after_a_rewind(fs):
-    """Scenario 15."""
     names = {f"file{number}" for number in range(700)}
     for name in names:
         (fs / name).touch()
@@ -176,7 +174,6 @@ def test_a_tree_deeper_than_any_path(fs):
 @needs("rsync")
 @pytest.mark.parametrize("command", ["cp -r {}/* copy/", "rsync -r --links --specials {}/ copy/"])
 def test_a_careless_copy_of_the_backing_directory_is_whole(fs, command):
-    """Scenario 9."""
     make_tree(fs.mnt)
     expected = contents(fs.mnt)
     fs.unmount()
@@ -187,7 +184,6 @@ def test_a_careless_copy_of_the_backing_directory_is_whole(fs, command):
 
 @needs("rsync")
 def test_an_archive_copy_keeps_everything(fs):
-    """Scenario 10."""
     source = fs.scratch / "source"
     make_tree(source)
     run("cp", "-a", source, fs / "copy")

@@ -56,7 +56,6 @@ def test_rsync_tar_and_sed(fs):
 @needs("sqlite3")
 @pytest.mark.parametrize("journal", ["delete", "wal"])
 def test_sqlite_with_two_writers(fs, journal):
-    """Scenario 18."""
     run("sqlite3", fs / "db", f"pragma journal_mode={journal}; create table t(who, words);"
         "create index i on t(words)")
     script = fs.scratch / "script"

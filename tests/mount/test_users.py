@@ -33,7 +33,6 @@ def nobody(site):
 
 @needs("git")
 def test_modes_that_lock_the_owner_out(site, nobody):
-    """Scenario 16."""
     nobody("git init -q repo; cd repo; echo text > f; git add f; cd ..;"
            "echo one > w; chmod 200 w; echo secret > none; chmod 0 none;"
            "(umask 777; echo late > born); echo x > suid; chmod 4755 suid; mkdir -m 300 blind")
