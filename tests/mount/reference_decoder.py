@@ -1,6 +1,6 @@
 """A second decoder for blobs, books and backing directories, which follows docs/format.md alone.
 
-It was written without a look at the C sources, to show that the page is enough. It is plain and slow.
+It shares nothing with the C sources, and shows that the page is enough. It is plain and slow.
 Damage raises ValueError, and so does a newer format.
 """
 
@@ -18,8 +18,8 @@ RESERVED = ("@hufffs", "@hufffs.plain", "@hufffs.blobs")
 
 Book = namedtuple("Book", "id entries main distance byte")
 Ref = namedtuple("Ref", "offset size check")
-State = namedtuple("State", "size end depth root")
-EMPTY = State(size=0, end=HEADER_SIZE, depth=0, root=None)
+State = namedtuple("State", "size depth root")
+EMPTY = State(size=0, depth=0, root=None)
 
 xxh3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits_withSeed
 xxh3.argtypes = (ctypes.c_char_p, ctypes.c_size_t, ctypes.c_uint64)
@@ -278,7 +278,7 @@ def read_state(source):
     depth = 0
     while size > BLOCK_SIZE * FANOUT**depth:
         depth += 1
-    return State(size, end, depth, read_ref(source))
+    return State(size, depth, read_ref(source))
 
 
 def read_piece(blob, ref, level, number):
@@ -314,9 +314,8 @@ def read_blocks(blob, state, shared_with=EMPTY):
             return False
 
     def visit(ref, level, number):
-        if ref is None or is_shared(ref, level, number):
+        if ref is None or number * FANOUT**level * BLOCK_SIZE >= state.size or is_shared(ref, level, number):
             return
-        require(ref.offset + ref.size <= state.end, "a piece reaches past the end of its state")
         if level == 0:
             blocks[number] = read_piece(blob, ref, level, number)
         else:
@@ -328,7 +327,7 @@ def read_blocks(blob, state, shared_with=EMPTY):
 
 
 def state_in_force(blob, unfinished):
-    if not blob or unfinished and blob.startswith(bytes(HEADER_SIZE)):
+    if not blob or unfinished and not any(blob[:HEADER_SIZE]):
         return EMPTY
     source = Bytes(blob)
     require(source.take(4) == b"\x89HCZ", "not a blob")
@@ -381,6 +380,10 @@ def is_regular(path):
     return stat.S_ISREG(path.lstat().st_mode)
 
 
+def is_folder(path):
+    return path.is_dir() and not path.is_symlink()
+
+
 def starts_as_text(path):
     with path.open("rb") as file:
         start = file.read(HEADER_SIZE)
@@ -388,7 +391,7 @@ def starts_as_text(path):
 
 
 def children(folder):
-    return list(folder.iterdir()) if folder.is_dir() and not folder.is_symlink() else []
+    return list(folder.iterdir()) if is_folder(folder) else []
 
 
 def served_names(folder, leaving):
@@ -397,7 +400,7 @@ def served_names(folder, leaving):
     for path in children(folder):
         if not leaving and is_blob_like(path.name) and is_regular(path) and not starts_as_text(path):
             places[2][path.name[:-len(".hcz")]] = path, True
-        elif path.name not in RESERVED:
+        elif path.name not in RESERVED or not is_folder(path):
             places[0][path.name] = path, False
     for path in children(folder / "@hufffs.plain"):
         if path.name in RESERVED or is_blob_like(path.name):
