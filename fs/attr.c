@@ -72,7 +72,8 @@ static int set_times(struct target *target, const struct timespec times[2])
     /* Only its owner may choose a file's times, but the kernel sends them after anyone's write. */
     if (error == -EPERM && target->status.st_uid != geteuid())
         error = check_call(utimensat(AT_FDCWD, target->path.text, NULL, 0));
-    return error;
+    /* GlusterFS keeps no times for a deleted file. The kernel does, and would fail its fsync. */
+    return error == -ESTALE && target->status.st_nlink == 0 ? 0 : error;
 }
 
 static void keep_mtime(struct file *file, struct timespec asked, struct timespec stored)

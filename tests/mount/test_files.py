@@ -173,10 +173,10 @@ def test_an_open_file_outlives_its_name_and_its_folder(fs):
         os.rmdir(fs / "d")
         file.write(b"more")
         os.fsync(file.fileno())
-        os.fchmod(file.fileno(), 0o600)
+        os.utime(file.fileno(), (5, 5))
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         assert os.pread(file.fileno(), 2 * BLOCK, 0) == text(BLOCK) + b"more"
-        assert os.fstat(file.fileno()).st_nlink == 0
+        assert os.fstat(file.fileno()).st_nlink == 0 and os.fstat(file.fileno()).st_mtime == 5
         assert os.listdir(fs.mnt) == [] and os.listdir(fs.backing) == ["@hufffs"]
 
 

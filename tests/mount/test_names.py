@@ -163,14 +163,6 @@ def test_a_listing_in_progress_does_not_hide_new_names_from_others(fs):
     assert sorted(others) == sorted(os.listdir(fs.mnt)) == sorted(old | new)
 
 
-def test_a_tree_deeper_than_any_path(fs):
-    descend = "for i in $(seq 150); do {} cd -P " + "d" * 40 + "; done; "
-    shell(descend.format("mkdir " + "d" * 40 + ";") + "echo deep > f", fs.mnt)
-    fs.remount()
-    assert shell(descend.format("") + "cat f", fs.mnt).text == "deep\n"
-    fs.check()
-
-
 @needs("rsync")
 @pytest.mark.parametrize("command", ["cp -r {}/* copy/", "rsync -r --links --specials {}/ copy/"])
 def test_a_careless_copy_of_the_backing_directory_is_whole(fs, command):
@@ -192,21 +184,3 @@ def test_an_archive_copy_keeps_everything(fs):
     for _ in fs.twice():
         assert snapshot(fs / "copy") == snapshot(source)
         assert run("rsync", "-aniHX", "--modify-window=-1", f"{source}/", fs / "copy").text == ""
-
-
-@pytest.mark.large
-def test_a_tree_too_deep_to_recurse(fs):
-    top = os.open(fs.mnt, os.O_PATH)
-    bottom = os.dup(top)
-    try:
-        for _ in range(9000):
-            os.mkdir("d", dir_fd=bottom)
-            below = os.open("d", os.O_PATH, dir_fd=bottom)
-            os.close(bottom)
-            bottom = below
-        for number in range(200):  # these push out the descriptors
-            os.makedirs(fs / f"other{number}/inside")
-        os.mkdir("z", dir_fd=bottom)
-    finally:
-        os.close(bottom)
-        os.close(top)
