@@ -10,7 +10,8 @@ struct encoder *encoder_new(unsigned flags)
 {
     struct encoder *encoder = calloc(1, sizeof *encoder);
     if (encoder)
-        encoder->book_parser.fast_cpu = !(flags & CODING_PORTABLE) && cpu_is_fast();
+        encoder->book_parser.fast_cpu = encoder->local_parser.fast_cpu =
+            !(flags & CODING_PORTABLE) && cpu_is_fast();
     return encoder;
 }
 

@@ -26,7 +26,7 @@ struct search {
     uint32_t chained; /* offsets below this are in the chains */
 };
 
-static inline void chain_upto(struct search *search, uint32_t end)
+KERNEL void chain_upto(struct search *search, uint32_t end)
 {
     struct local_parser *chains = search->chains;
     for (uint32_t at = search->chained; at < end; at++) {
@@ -37,8 +37,8 @@ static inline void chain_upto(struct search *search, uint32_t end)
     search->chained = end;
 }
 
-static inline void consider(struct match *best, const uint8_t *here, uint32_t limit,
-                            uint32_t distance, unsigned distance_bits)
+KERNEL void consider(struct match *best, const uint8_t *here, uint32_t limit, uint32_t distance,
+                     unsigned distance_bits)
 {
     uint32_t length = common_length(here, here - distance, limit);
     int saved_bits = (int)(length * BYTE_BITS) - (int)(MATCH_BITS + distance_bits);
@@ -47,7 +47,7 @@ static inline void consider(struct match *best, const uint8_t *here, uint32_t li
 }
 
 /* The best match at `at` (not 0) that saves more than `to_beat` bits. Its length is 0 if none. */
-static inline struct match find_match(struct search *search, uint32_t at, int to_beat)
+KERNEL struct match find_match(struct search *search, uint32_t at, int to_beat)
 {
     const uint8_t *here = search->text + at;
     uint32_t limit = MIN(search->size - at, RUN_MAX_BYTES);
@@ -68,8 +68,8 @@ static inline struct match find_match(struct search *search, uint32_t at, int to
     return best;
 }
 
-void parse_locally(struct local_parser *parser, const uint8_t *text, uint32_t size,
-                   struct parse *parse)
+KERNEL void parse_text(struct local_parser *parser, const uint8_t *text, uint32_t size,
+                       struct parse *parse)
 {
     unsigned hash_bits = MIN(top_bit(size) + 2, LOCAL_HASH_BITS);
     struct search search = {parser, text, size, parse->recent, hash_bits, 0};
@@ -101,4 +101,19 @@ void parse_locally(struct local_parser *parser, const uint8_t *text, uint32_t si
         done = at += match.length;
     }
     parse_add_escape(parse, text + done, size - done);
+}
+
+CPU_FAST static void parse_fast(struct local_parser *parser, const uint8_t *text, uint32_t size,
+                                struct parse *parse)
+{
+    parse_text(parser, text, size, parse);
+}
+
+void parse_locally(struct local_parser *parser, const uint8_t *text, uint32_t size,
+                   struct parse *parse)
+{
+    if (parser->fast_cpu)
+        parse_fast(parser, text, size, parse);
+    else
+        parse_text(parser, text, size, parse);
 }

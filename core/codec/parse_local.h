@@ -8,6 +8,7 @@ enum { LOCAL_HASH_BITS = 15 };
 
 /* Working memory: chains of the earlier offsets that have one hash. */
 struct local_parser {
+    bool fast_cpu;
     uint16_t latest[1 << LOCAL_HASH_BITS];
     uint16_t previous[BLOCK_BYTES];
 };
