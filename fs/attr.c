@@ -76,13 +76,14 @@ static int set_times(struct target *target, const struct timespec times[2])
     return error == -ESTALE && target->status.st_nlink == 0 ? 0 : error;
 }
 
+/* A worker may write the blob at any moment, so what was stored is of use only for "now". */
 static void keep_mtime(struct file *file, struct timespec asked, struct timespec stored)
 {
     if (asked.tv_nsec == UTIME_OMIT)
         return;
     file->written_since_stamp = false;
     pthread_mutex_lock(&file->mount->lock);
-    file->inode->mtime = stored;
+    file->inode->mtime = asked.tv_nsec == UTIME_NOW ? stored : asked;
     file->inode->has_mtime = true;
     pthread_mutex_unlock(&file->mount->lock);
 }
@@ -141,6 +142,9 @@ int attr_read_link(struct mount *mount, struct inode *inode, char target[PATH_MA
 ssize_t attr_get_extended(struct mount *mount, struct inode *inode, const char *name, char *buffer,
                           size_t size)
 {
+    bool is_capability = name && S_ISREG(inode->type) && strcmp(name, CAPABILITY) == 0;
+    if (is_capability && inode->capability == CAPABILITY_NONE)
+        return -ENODATA;
     struct target target;
     ssize_t result = reach(mount, inode, &target);
     if (result == 0) {
@@ -149,6 +153,9 @@ ssize_t attr_get_extended(struct mount *mount, struct inode *inode, const char *
         result = result < 0 ? last_error() : result;
     }
     leave(mount, &target);
+    if (is_capability && result == -ENODATA)
+        atomic_compare_exchange_strong(&inode->capability, &(enum capability){CAPABILITY_UNKNOWN},
+                                       CAPABILITY_NONE);
     /* The kernel asks for ACLs to check access, and would deny it on any other error. */
     if (result == -ENOTSUP && name && (!strcmp(name, ACL_ACCESS) || !strcmp(name, ACL_DEFAULT)))
         return -ENODATA;
@@ -160,8 +167,10 @@ int attr_set_extended(struct mount *mount, struct inode *inode, const char *name
 {
     struct file *file;
     int error = begin_change(mount, inode, &file);
-    if (!error && file && strcmp(name, CAPABILITY) == 0) /* a later write would remove it */
-        error = commit_file(file, COMMIT_ONLY);
+    if (!error && file && strcmp(name, CAPABILITY) == 0) {
+        inode->capability = CAPABILITY_CHANGED;
+        error = commit_file(file, COMMIT_ONLY); /* a later write would remove it */
+    }
     if (!error) {
         struct target target;
         error = reach(mount, inode, &target);

@@ -14,6 +14,9 @@ struct name {
     char text[];
 };
 
+/* The kernel asks for a file's capabilities before every write(), so their absence is noted. */
+enum capability { CAPABILITY_UNKNOWN, CAPABILITY_NONE, CAPABILITY_CHANGED };
+
 /* `type` is fixed, `is_blob` changes under all three exclusive locks, the rest under mount->lock.
  */
 struct inode {
@@ -31,6 +34,7 @@ struct inode {
             struct file *file;
             _Atomic uint64_t size;        /* of a blob's content */
             _Atomic uint64_t kernel_size; /* what the kernel has been led to believe */
+            _Atomic enum capability capability;
             uint32_t generation;
             struct timespec mtime; /* if has_mtime: what our own writes must not disturb */
             bool has_mtime;

@@ -3,6 +3,7 @@
 #include "core/base/error.h"
 #include "core/store/meta.h"
 #include "fs/attr.h"
+#include "fs/notifier.h"
 #include "fs/request.h"
 
 #include <linux/limits.h>
@@ -140,10 +141,48 @@ static int clear_setgid(fuse_req_t request, struct inode *inode)
     return attr_set(mount_of(request), inode, &change, &status);
 }
 
+struct capability_change {
+    fuse_req_t request;
+    struct inode *inode;
+    int flags;
+    size_t size;
+    char value[];
+};
+
+static void change_capability(void *context)
+{
+    struct capability_change *change = context;
+    reply_status(change->request,
+                 attr_set_extended(mount_of(change->request), change->inode, CAPABILITY,
+                                   change->value, change->size, change->flags));
+    free(change);
+}
+
+/* Any write to a blob removes its capabilities, so the kernel must send its dirty pages first. */
+static void set_capability(fuse_req_t request, struct inode *inode, const char *value, size_t size,
+                           int flags)
+{
+    struct capability_change *change = malloc(sizeof *change + size);
+    int error = -ENOMEM;
+    if (change) {
+        *change = (struct capability_change){request, inode, flags, size};
+        memcpy(change->value, value, size);
+        error = notifier_fetch_pages(mount_of(request), inode, change_capability, change);
+    }
+    if (error) {
+        reply_status(request, error);
+        free(change);
+    }
+}
+
 static void op_setxattr(fuse_req_t request, fuse_ino_t id, const char *name, const char *value,
                         size_t size, int flags)
 {
     struct inode *inode = inode_of(request, id);
+    if (strcmp(name, CAPABILITY) == 0) {
+        set_capability(request, inode, value, size, flags);
+        return;
+    }
     int error = 0;
     if (strcmp(name, ACL_ACCESS) == 0 && caller_of(request).uid != 0)
         error = clear_setgid(request, inode);

@@ -193,6 +193,17 @@ def test_times_and_modes_survive_our_own_later_writes(fs):
         assert stat.S_IMODE(status.st_mode) == 0o4755
 
 
+@pytest.mark.threads
+def test_a_time_that_is_set_while_blocks_are_being_stored_stays(fs):
+    content = b"a" * 16 * BLOCK
+    for number in range(400):
+        with open(fs / str(number), "wb", buffering=0) as file:
+            file.write(content)
+            os.utime(file.fileno(), (number, number))
+    fs.remount()
+    assert [(fs / str(number)).stat().st_mtime for number in range(400)] == list(range(400))
+
+
 @pytest.mark.parametrize("change", ["echo >> f", ": > f", "truncate -s 5 f", "fallocate -l 1M f"])
 def test_a_change_moves_the_mtime(fs, change):
     (fs / "f").write_bytes(text(100))

@@ -3,6 +3,7 @@
 import os
 import shutil
 import stat
+import struct
 
 import pytest
 from harness import BUILD, NOBODY, as_user, contents, needs, needs_root, run, shell
@@ -127,3 +128,15 @@ def test_a_symlink_in_the_backing_directory_leads_nowhere(shared):
     assert not attempt(shared, ALICE, "grep -qs secret f d/secret e/secret")
     assert contents(outside) == {"secret": b"secret"}
     assert stat.S_IMODE((outside / "secret").stat().st_mode) != 0o777
+
+
+def test_a_capability_stays_until_the_file_is_written(fs):
+    name, may_bind_low_ports = "security.capability", struct.pack("<5I", 2 << 24, 1 << 10, 0, 0, 0)
+    with open(fs / "f", "wb", buffering=0) as file:
+        file.write(b"program")
+        os.setxattr(file.fileno(), name, may_bind_low_ports)
+        assert os.getxattr(file.fileno(), name) == may_bind_low_ports
+    for _ in fs.twice():
+        assert os.getxattr(fs / "f", name) == may_bind_low_ports
+    shell("echo >> f", fs.mnt)
+    assert os.listxattr(fs / "f") == []
