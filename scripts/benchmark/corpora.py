@@ -9,7 +9,7 @@ from common import WORK, files_of, fresh, note, run, shell
 RECIPES = {
     "kernel": ("linux-source-[0-9.]+",
                'tar -xf "$1"/usr/src/linux-source-*.tar.* -C "$2" --strip-components=1'),
-    "html": ("python3[.][0-9]+-doc", 'cd "$1"/usr/share/doc/python3*/html/; '
+    "html": ("python3[.][0-9]+-doc", 'cd "$1"/usr/share/doc/python3*-doc/html/; '
              'find . -type f -name "*.html" -exec cp --parents -t "$2" {} +'),
     "json": ("node-caniuse-db",
              'cp -r "$1"/usr/share/nodejs/caniuse-db/{features,region-usage}-json "$2"'),
