@@ -1,9 +1,10 @@
 /*
  * A Huffman code compiled for decoding.
  *
- * The first TABLE_BITS bits of a field pick an entry that holds the field's length and a base. The
- * field, read as a number, plus that base is the value. One step so decodes a word with its extra
- * bits, or one of the many long words of a book: in a canonical code, words of one length count up.
+ * The first TABLE_BITS bits of a field give its length and a base. The field, read as a number,
+ * plus that base is the value. One step so decodes a word with its extra bits, or one of the many
+ * long words of a book: in a canonical code, words of one length count up. In the byte code, which
+ * has neither, the base alone is the value.
  */
 #ifndef HUFFFS_DECODE_TABLE_H
 #define HUFFFS_DECODE_TABLE_H
@@ -11,15 +12,15 @@
 #include "core/book/huffman.h"
 #include "core/codec/alphabet.h"
 
-enum { TABLE_BITS = SMALL_CODE_MAX_BITS, ENTRY_LENGTH_BITS = 6 };
+enum { TABLE_BITS = SMALL_CODE_MAX_BITS };
 
 struct decode_table {
-    /* base * 64 + length. Zero where words of several lengths start so, or none. */
-    int32_t entries[1 << TABLE_BITS];
+    uint8_t lengths[1 << TABLE_BITS]; /* zero where words of several lengths start so, or none */
+    uint32_t bases[1 << TABLE_BITS];
 
-    /* For those cases, by length: where its words end (as 24-bit fractions), and its entry. */
+    /* For those cases, by length: where its words end (as 24-bit fractions), and their base. */
     uint32_t length_ends[HUFFMAN_MAX_BITS + 1];
-    int32_t length_entries[HUFFMAN_MAX_BITS + 1];
+    uint32_t length_bases[HUFFMAN_MAX_BITS + 1];
 };
 
 /* A table for a small code. Its values are those of small_code_range(). */
@@ -29,7 +30,14 @@ int decode_table_small(struct decode_table *table, enum code_kind kind, const ui
 void decode_table_ranked(struct decode_table *table, const struct code *code,
                          const uint32_t *ranked);
 
-/* The entry for a window whose own entry is zero. Zero if no word starts the window. */
-int32_t decode_table_search(const struct decode_table *table, uint64_t window);
+/* The length of a word that `lengths` does not give. Zero if no word starts the window. */
+static inline size_t decode_table_search(const struct decode_table *table, uint64_t window)
+{
+    uint64_t fraction = window >> (64 - HUFFMAN_MAX_BITS);
+    for (size_t length = TABLE_BITS + 1; length <= HUFFMAN_MAX_BITS; length++)
+        if (fraction < table->length_ends[length])
+            return length;
+    return 0;
+}
 
 #endif
