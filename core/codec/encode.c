@@ -37,7 +37,7 @@ static bool book_may_lose(const struct parse *parse, size_t size, size_t stored_
     size_t unmatched = size - parse->matched_bytes;
     size_t least =
         LOCAL_CODES_BYTES + 2 * (size_t)parse->counts[CODE_DISTANCE] + unmatched * 7 / 20;
-    return least < stored_size || (size >= BLOCK_BYTES / 4 && unmatched < size / 4);
+    return least < stored_size || (size >= BLOCK_BYTES / 4 && unmatched < size / 7);
 }
 
 size_t block_encode(struct encoder *encoder, const struct codec *codec, const uint8_t *text,

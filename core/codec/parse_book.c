@@ -44,21 +44,21 @@ KERNEL void merge_repeats(struct book_parser *parser, const uint8_t *text, uint3
     memset(parser->seen, 0, sizeof *parser->seen << hash_bits);
     size_t kept = 1;
     for (size_t token = 1, count = tokens->count; token < count; token++) {
-        uint32_t start = starts[kept++] = starts[token];
+        size_t start = starts[kept++] = starts[token];
         const uint8_t *here = text + start;
         uint64_t tail = load_le64(here + REPEAT_BYTES - 8);
         uint64_t hash = (load_le64(here) * 31 + tail) * 0x9e3779b97f4a7c15U >> (64 - hash_bits);
-        uint32_t distance = start - parser->seen[hash];
+        const uint8_t *earlier = text + parser->seen[hash];
         parser->seen[hash] = (uint16_t)start;
-        if (UNLIKELY(load_le64(here - distance + REPEAT_BYTES - 8) == tail)) {
+        if (UNLIKELY(load_le64(earlier + REPEAT_BYTES - 8) == tail)) {
             uint32_t length =
-                common_length(here, here - distance, MIN(size - start, RUN_MAX_BYTES));
+                common_length(here, earlier, MIN(size - (uint32_t)start, RUN_MAX_BYTES));
             if (length < REPEAT_BYTES)
                 continue;
             while (token + 1 < count && starts[token + 2] <= start + length)
                 token++;
             parser->repeats[parser->repeat_count++] =
-                (struct repeat){(uint16_t)start, (uint16_t)distance};
+                (struct repeat){(uint16_t)start, (uint16_t)(here - earlier)};
         }
     }
     starts[kept] = size;
@@ -70,8 +70,12 @@ KERNEL void index_starts(struct book_parser *parser, uint32_t size)
     const struct pieces *pieces = &parser->pieces;
     uint32_t words = size / 64 + 1;
     memset(parser->start_bits, 0, words * sizeof *parser->start_bits);
-    for (size_t i = 0, count = pieces->count; i <= count; i++)
-        parser->start_bits[pieces->starts[i] / 64] |= 1ULL << pieces->starts[i] % 64;
+    uint64_t bits = 0; /* of the last word: each turn would otherwise wait for the one before */
+    for (size_t i = 0, last = 0, count = pieces->count; i <= count; i++) {
+        size_t word = pieces->starts[i] / 64;
+        bits = (bits & -(uint64_t)(word == last)) | 1ULL << pieces->starts[i] % 64;
+        parser->start_bits[last = word] = bits;
+    }
     for (uint32_t word = 0, before = 0; word < words; word++) {
         parser->starts_before[word] = before;
         before += (uint32_t)__builtin_popcountll(parser->start_bits[word]);

@@ -5,7 +5,7 @@
 #include "core/codec/parse.h"
 #include "core/codec/phrases.h"
 
-enum { BOOK_HASH_BITS = 14, PREFETCH_PIECES = 8 };
+enum { BOOK_HASH_BITS = 14, PREFETCH_PIECES = 20 };
 
 enum { REPEAT_BYTES = 48 }; /* no more than TEXT_SLACK_BYTES */
 

@@ -103,8 +103,8 @@ KERNEL void parse_text(struct local_parser *parser, const uint8_t *text, uint32_
     parse_add_escape(parse, text + done, size - done);
 }
 
-CPU_FAST static void parse_fast(struct local_parser *parser, const uint8_t *text, uint32_t size,
-                                struct parse *parse)
+CPU_FAST static void parse_locally_fast(struct local_parser *parser, const uint8_t *text,
+                                        uint32_t size, struct parse *parse)
 {
     parse_text(parser, text, size, parse);
 }
@@ -113,7 +113,7 @@ void parse_locally(struct local_parser *parser, const uint8_t *text, uint32_t si
                    struct parse *parse)
 {
     if (parser->fast_cpu)
-        parse_fast(parser, text, size, parse);
+        parse_locally_fast(parser, text, size, parse);
     else
         parse_text(parser, text, size, parse);
 }

@@ -128,6 +128,7 @@ void phrases_cut(const struct codec *codec, const uint8_t *text, const struct to
         uint32_t slot = choice >> SPAN_BITS;
         pieces->starts[count] = starts[at];
         pieces->slots[count] = UNLIKELY(slot == 0) ? ask_tree(codec, text, tokens, at) : slot;
+        __builtin_prefetch(&codec->slot_bits[slot]); /* the parser prices it next */
         at += choice & SPAN_MASK;
     }
     pieces->starts[count] = starts[token_count];

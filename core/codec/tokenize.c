@@ -130,11 +130,12 @@ static uint32_t *list_bits_capped(uint32_t *to, uint64_t bits, uint32_t base, un
 }
 
 /* Hashes the first and last 8 bytes and the size. Entries are compared in full before use. */
-KERNEL uint32_t token_key(const uint8_t *token, uint32_t size)
+KERNEL uint32_t token_key(const uint8_t *token, size_t size)
 {
-    unsigned beyond = size < 8 ? 8 - size : 0;
-    uint64_t head = load_le64(token) << 8 * beyond;
-    uint64_t tail = load_le64(token + size - 8) >> 8 * beyond;
+    /* A table, since a compiler would branch on the size, which nothing can predict. */
+    static const uint8_t bits_beyond[UINT8_MAX + 1] = {0, 56, 48, 40, 32, 24, 16, 8};
+    uint64_t head = load_le64(token) << bits_beyond[(uint8_t)size];
+    uint64_t tail = load_le64(token + size - 8) >> bits_beyond[(uint8_t)size];
     return (uint32_t)(((head + size) * 0x9e3779b97f4a7c15U + tail * 0xc2b2ae3d27d4eb4fU) >> 32);
 }
 
@@ -177,8 +178,13 @@ KERNEL void hash_all(const uint8_t *text, struct tokens *tokens)
     const uint32_t *starts = tokens->starts;
     uint32_t *keys = tokens->keys;
     size_t count = tokens->count;
-    for (size_t i = 0; i < count; i++)
-        keys[i] = token_key(text + starts[i], starts[i + 1] - starts[i]);
+    size_t start = starts[0];
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count; i++) {
+        size_t end = starts[i + 1];
+        keys[i] = token_key(text + start, end - start);
+        start = end;
+    }
     memset(keys + count, 0, TOKEN_SLACK * sizeof *keys);
 }
 

@@ -12,9 +12,8 @@
 
 enum {
     TOKEN_MAX_BYTES = 32,
-    TEXT_SLACK_BYTES =
-        64,           /* must be readable on both sides of a text; their values do not matter */
-    TOKEN_SLACK = 32, /* the room that the arrays need beyond an item for each byte */
+    TEXT_SLACK_BYTES = 64, /* must be readable on both sides of a text, whatever they hold */
+    TOKEN_SLACK = 32,      /* the room that the arrays need beyond an item for each byte */
 };
 
 struct tokens {
