@@ -153,6 +153,8 @@ ssize_t attr_get_extended(struct mount *mount, struct inode *inode, const char *
         result = result < 0 ? last_error() : result;
     }
     leave(mount, &target);
+    if (is_capability && result >= 0)
+        inode->capability = CAPABILITY_SEEN;
     if (is_capability && result == -ENODATA)
         atomic_compare_exchange_strong(&inode->capability, &(enum capability){CAPABILITY_UNKNOWN},
                                        CAPABILITY_NONE);
@@ -167,8 +169,10 @@ int attr_set_extended(struct mount *mount, struct inode *inode, const char *name
 {
     struct file *file;
     int error = begin_change(mount, inode, &file);
+    bool was_seen = false;
     if (!error && file && strcmp(name, CAPABILITY) == 0) {
-        inode->capability = CAPABILITY_CHANGED;
+        was_seen = atomic_exchange(&inode->capability,
+                                   value ? CAPABILITY_SEEN : CAPABILITY_UNKNOWN) == CAPABILITY_SEEN;
         error = commit_file(file, COMMIT_ONLY); /* a later write would remove it */
     }
     if (!error) {
@@ -180,5 +184,6 @@ int attr_set_extended(struct mount *mount, struct inode *inode, const char *name
         leave(mount, &target);
     }
     end_change(file);
-    return error;
+    /* Storing data that was written through a mapping may just have done the removing. */
+    return was_seen && !value && error == -ENODATA ? 0 : error;
 }

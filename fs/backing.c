@@ -1,9 +1,12 @@
 #include "fs/backing.h"
 
 #include "core/base/error.h"
+#include "core/base/fd.h"
 #include "core/cli/book_option.h"
+#include "core/store/walk.h"
 #include "fs/log.h"
 
+#include <fcntl.h>
 #include <stdlib.h>
 
 int given_book_load(const char *path, bool for_encoding, struct given_book *book)
@@ -37,9 +40,34 @@ static void explain(const char *path, enum store_access access, int error)
         complain("%s: %s", path, error_text(error));
 }
 
+/* Blobs coded with the books of a second store would be unreadable through the first. */
+static bool is_inside_another(const char *path)
+{
+    int dir = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    struct stat own;
+    struct stat above;
+    if (dir < 0 || dir_has_store(dir) || fstat(dir, &own) < 0) {
+        fd_close(dir);
+        return false;
+    }
+    /* Another user's store, in /tmp say, has no claim on us. */
+    while ((dir = dir_go_up(dir)) >= 0 &&
+           !(dir_has_store(dir) && fstatat(dir, STORE_FOLDER, &above, 0) == 0 &&
+             above.st_uid == own.st_uid))
+        continue;
+    fd_close(dir);
+    return dir >= 0;
+}
+
 int backing_open(const char *path, enum store_access access, bool even_leaving,
                  struct store **store)
 {
+    if (access == STORE_WRITE && is_inside_another(path)) {
+        complain("%s: it lies inside another backing directory, which has the folder %s; name that "
+                 "one, or move this out",
+                 path, STORE_FOLDER);
+        return -EINVAL;
+    }
     int error = store_open(path, access, log_line, store);
     if (error) {
         explain(path, access, error);

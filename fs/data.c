@@ -141,6 +141,8 @@ int data_write(struct file *file, uint64_t offset, const uint8_t *bytes, size_t 
     }
     if (!error || delayed)
         raise_size(&file->inode->kernel_size, offset + size);
+    if (error && delayed && !file->inode->is_blob)
+        file->inode->lost_plain_write = true;
     if (error && delayed)
         file_note_error(file, "write", error);
     return delayed ? 0 : error;

@@ -31,7 +31,7 @@ static bool needs_new_generation(struct file *file)
     /* close() does not wait for the release, so the writer that lost data may be just leaving. */
     const struct inode *inode = file->inode;
     for (int waits = 0; waits < RELEASE_WAIT_MS && file->lost_data &&
-                        inode->size != inode->kernel_size && file_has_writers(file);
+                        inode_misleads_kernel(inode) && file_has_writers(file);
          waits++)
         usleep(1000);
     return inode_is_outdated(file->mount, inode);

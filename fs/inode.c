@@ -183,8 +183,8 @@ int inode_add_name(struct mount *mount, struct inode *inode, struct inode *paren
 
 static bool is_outdated(const struct inode *inode)
 {
-    return inode->is_blob && !(inode->file && inode->file->writers > 0) &&
-           inode->size != inode->kernel_size;
+    return S_ISREG(inode->type) && !(inode->file && inode->file->writers > 0) &&
+           inode_misleads_kernel(inode);
 }
 
 bool inode_is_outdated(struct mount *mount, const struct inode *inode)
@@ -213,6 +213,7 @@ struct inode *inode_enter(struct mount *mount, struct inode *parent, const struc
         inode->size = inode->kernel_size = size;
     if (inode && is_outdated(inode)) {
         inode->generation++;
+        inode->lost_plain_write = false;
         inode->kernel_size = atomic_load(&inode->size);
     }
     if (inode)

@@ -15,7 +15,7 @@ struct name {
 };
 
 /* The kernel asks for a file's capabilities before every write(), so their absence is noted. */
-enum capability { CAPABILITY_UNKNOWN, CAPABILITY_NONE, CAPABILITY_CHANGED };
+enum capability { CAPABILITY_UNKNOWN, CAPABILITY_NONE, CAPABILITY_SEEN };
 
 /* `type` is fixed, `is_blob` changes under all three exclusive locks, the rest under mount->lock.
  */
@@ -35,6 +35,7 @@ struct inode {
             _Atomic uint64_t size;        /* of a blob's content */
             _Atomic uint64_t kernel_size; /* what the kernel has been led to believe */
             _Atomic enum capability capability;
+            atomic_bool lost_plain_write; /* so that the kernel's size may be wrong */
             uint32_t generation;
             struct timespec mtime; /* if has_mtime: what our own writes must not disturb */
             bool has_mtime;
@@ -86,6 +87,11 @@ bool inode_matches(struct mount *mount, const struct inode *inode, const struct 
 
 /* Turns the status of a backing file into what the mount shows. `inode` may be NULL. */
 void inode_show(struct mount *mount, const struct inode *inode, struct stat *status);
+
+static inline bool inode_misleads_kernel(const struct inode *inode)
+{
+    return inode->lost_plain_write || (inode->is_blob && inode->size != inode->kernel_size);
+}
 
 /*
  * Whether the kernel has a wrong size for a file: an append was lost, or the size was a guess. It

@@ -12,6 +12,8 @@ static int compress_then_mount(const struct options *options)
     if (mounts && !start_is_possible(options->operands[0], options->operands[1]))
         return EXIT_FAILURE;
     int status = verb_compress(options);
+    if (mounts && status != EXIT_SUCCESS)
+        complain("%s: not mounted", options->operands[1]);
     return status == EXIT_SUCCESS && mounts ? start_mount(options) : status;
 }
 

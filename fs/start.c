@@ -10,6 +10,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #define FUSE_DEVICE "/dev/fuse"
@@ -41,7 +42,7 @@ bool start_is_possible(const char *backing, const char *mountpoint)
         return true;
     struct stat status;
     int dir = open(mountpoint, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    if (dir < 0 || fstat(dir, &status) < 0) {
+    if (dir < 0 || fstatvfs(dir, &(struct statvfs){0}) < 0) { /* its status may be cached */
         if (errno == ENOTCONN)
             complain("%s: a dead mount is still there; run 'hufffs --unmount' on it", mountpoint);
         else
@@ -97,7 +98,9 @@ static int look_for_plain(void *context, const struct entry *entry, const char *
 {
     (void)path;
     int *left = context;
-    if (S_ISREG(entry->status.st_mode) && !entry_is_blob(entry) && entry->status.st_size > 0)
+    /* One with several links may have some outside, and then stays plain for good. */
+    if (S_ISREG(entry->status.st_mode) && !entry_is_blob(entry) && entry->status.st_size > 0 &&
+        entry->status.st_nlink == 1)
         *left = -1;
     return *left < 0 || --*left == 0 ? -E_STOP : 0;
 }

@@ -280,6 +280,8 @@ int verb_check(const struct options *options)
     struct check check = {.out = -1};
     if (backing_open(backing, STORE_PEEK, false, &check.store) < 0)
         return EXIT_FAILURE;
+    if (check.store->folder < 0)
+        complain("%s has no %s folder; is it the backing directory?", backing, STORE_FOLDER);
     check.failed =
         backing_begin(backing, check.store, NULL, 0, NULL) < 0 ||
         (options->salvage && (check.out = salvage_open(options->salvage, check.store)) < 0);

@@ -103,7 +103,7 @@ int verb_compress(const struct options *options)
     const char *backing = options->operands[0];
     struct given_book book;
     struct store *store;
-    if (given_book_load(options->book, true, &book) < 0 ||
+    if (given_book_load(options->book, true, &book) < 0 || plan_meets_another(backing) ||
         backing_open(backing, STORE_WRITE, false, &store) < 0) {
         given_book_free(&book);
         return EXIT_FAILURE;

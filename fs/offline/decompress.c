@@ -126,12 +126,13 @@ static int is_backing_directory(const char *backing)
     /* An empty folder of ours is all that a run leaves if it is killed at its very end. */
     bool is_ours = store->folder >= 0 && unlinkat(store->root, STORE_FOLDER, AT_REMOVEDIR) < 0;
     if (!is_ours)
-        complain(
-            "%s has no %s folder, so there is nothing to decompress; for loose .hcz files, use "
-            "'hcz -d -R'",
-            backing, STORE_FOLDER);
+        complain("%s has no %s folder, so nothing was done; if that was lost, restore it, and for "
+                 "loose .hcz files use 'hcz -d -R'",
+                 backing, STORE_FOLDER);
+    /* Once names are being restored, a folder that is named like ours is the user's. */
+    bool refused = is_ours && !store_has(store, LEAVING_FILE) && plan_meets_another(backing);
     (void)store_close(store, false);
-    return is_ours;
+    return refused ? -EEXIST : is_ours;
 }
 
 int verb_decompress(const struct options *options)
@@ -150,10 +151,9 @@ int verb_decompress(const struct options *options)
     if (error)
         complain("%s: %s", backing, error_text(error));
     else if (plan.failed)
-        complain(
-            "%s is not wholly decompressed; mend or delete what is named above ('hufffs --check "
-            "--salvage' saves what it can), and run this again",
-            backing);
+        complain("%s is not wholly decompressed; mend or delete what is named above ('hufffs "
+                 "--check BACKING --salvage OUTDIR' saves what it can), and run this again",
+                 backing);
     plan_free(&plan);
     return backing_close(backing, plan.store, true, error || plan.failed);
 }

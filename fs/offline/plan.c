@@ -1,6 +1,7 @@
 #include "fs/offline/plan.h"
 
 #include "core/base/error.h"
+#include "core/base/fd.h"
 #include "core/base/memory.h"
 #include "core/store/meta.h"
 #include "core/store/twins.h"
@@ -8,15 +9,36 @@
 #include "fs/list.h"
 #include "fs/offline/census.h"
 
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 
 int plan_fail(void *plan, const char *path, int error)
 {
-    complain("%s: %s; left as it is", path,
-             error == -EBUSY ? "changed meanwhile" : error_text(error));
+    complain("%s: %s; left as it is%s", path,
+             error == -EBUSY ? "changed meanwhile" : error_text(error),
+             error_is_format(error) ? " ('hufffs --check' says more)" : "");
     ((struct plan *)plan)->failed = true;
     return 0;
+}
+
+static int refuse_store(void *context, int dir, const char *path)
+{
+    (void)context;
+    if (!dir_has_store(dir))
+        return 0;
+    complain("%s: it is another backing directory, as it has a folder %s; move it out first", path,
+             STORE_FOLDER);
+    return -EEXIST;
+}
+
+bool plan_meets_another(const char *backing)
+{
+    int root = open(backing, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    bool meets =
+        root >= 0 && walk_tree(root, backing, &(struct walker){.leave = refuse_store}) == -EEXIST;
+    fd_close(root);
+    return meets;
 }
 
 static int clear_twins(void *context, const struct entry *entry, const char *path)

@@ -29,6 +29,9 @@ struct plan {
     atomic_bool failed;  /* something was left as it is, and that was said */
 };
 
+/* Whether another backing directory lies in the tree, whose files are not ours. It says so. */
+bool plan_meets_another(const char *backing);
+
 /*
  * Dismisses the twins, except those by which an interrupted run had begun to move a file with
  * several links. Call it on a plan that has only its first two fields set.

@@ -61,7 +61,8 @@ void transfer_complain(struct transfer *transfer, const char *name, int error)
         complain("%s: needs book " BOOK_ID_FORMAT ", but %s is book " BOOK_ID_FORMAT, name, needed,
                  request->book ? request->book : DEFAULT_BOOK, codec_id(shelf->named));
     else if (error == -E_NO_BOOK)
-        complain("%s: needs book " BOOK_ID_FORMAT "; name it after the path", name, needed);
+        complain("%s: needs book " BOOK_ID_FORMAT "; give it as in 'hcz -d NAME.hcz BOOK'", name,
+                 needed);
     else if (error == -E_FOREIGN)
         complain("%s: not a blob", name);
     else if (error == -EBUSY)

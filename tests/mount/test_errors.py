@@ -93,15 +93,17 @@ def test_the_error_itself_reaches_the_program(site, fault, error):
         fails(error, overwrite, site / "f", 0, b"x", sync)
 
 
-def test_a_lost_append_leaves_no_zeros_even_with_a_reader_there(small_disk):
+@pytest.mark.parametrize("plain", [False, True])
+def test_a_lost_append_leaves_no_zeros_even_with_a_reader_there(small_disk, plain):
     fs = small_disk.mount()
-    (fs / "f").write_bytes(b"first\n")
+    ((fs.backing if plain else fs.mnt) / "f").write_bytes(b"first\n")
     reader = os.open(fs / "f", os.O_RDONLY)
     fill(fs.backing)
     fails(errno.ENOSPC, append, fs / "f", NEW)
     (fs.backing / "filler").unlink()
     append(fs / "f", b"second\n")
-    assert (fs / "f").read_bytes() == b"first\nsecond\n"
+    fitted = NEW[:os.sysconf("SC_PAGESIZE") - 6] if plain else b""
+    assert (fs / "f").read_bytes() == b"first\n" + fitted + b"second\n"
     with contextlib.suppress(OSError):  # it was cut off
         os.close(reader)
 

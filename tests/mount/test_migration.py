@@ -137,6 +137,25 @@ def test_a_file_linked_from_outside_stays_plain(site):
     assert (site.backing / "f").stat().st_nlink == 2
 
 
+def test_backing_directories_do_not_nest(site):
+    outer, inner = site.backing, site.backing / "inner"
+    inner.mkdir()
+    (inner / "f").write_bytes(text(900))
+    run("hufffs", "--compress", inner)
+    (inner / "plain").write_bytes(text(900))
+    before = contents(outer)
+    assert "inner: it is another" in run("hufffs", "--compress", outer, status=1).errors
+    assert contents(outer) == before
+
+    site.mount().unmount()
+    (outer / "part").mkdir()
+    before = contents(outer)
+    assert "inner: it is another" in run("hufffs", "--decompress", outer, status=1).errors
+    for arguments in ("--compress", outer / "part"), (outer / "part", site.mnt):
+        assert "inside another" in run("hufffs", *arguments, status=1).errors
+    assert contents(outer) == before
+
+
 def test_leaving_stops_at_damage_and_surfaces_hidden_content(fs):
     (fs / "bad").write_bytes(text(900))
     (fs / "twin").write_bytes(b"hidden")

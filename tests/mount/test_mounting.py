@@ -107,6 +107,7 @@ def test_unmount_says_when_it_cannot(fs):
 
 
 def test_a_dead_mount_is_named_and_can_be_unmounted(fs):
+    fs.mnt.stat()  # which the kernel remembers
     fs.daemon.kill()
     fs.wait(status=None)
     assert "--unmount" in run("hufffs", fs.backing, fs.mnt, status=1).errors

@@ -1,5 +1,7 @@
 """Permissions: an ordinary user's own mount, and root's mount for everybody."""
 
+import ctypes
+import mmap
 import os
 import shutil
 import stat
@@ -130,13 +132,24 @@ def test_a_symlink_in_the_backing_directory_leads_nowhere(shared):
     assert stat.S_IMODE((outside / "secret").stat().st_mode) != 0o777
 
 
+CAPABILITY, LOW_PORTS = "security.capability", struct.pack("<5I", 2 << 24, 1 << 10, 0, 0, 0)
+
+
 def test_a_capability_stays_until_the_file_is_written(fs):
-    name, may_bind_low_ports = "security.capability", struct.pack("<5I", 2 << 24, 1 << 10, 0, 0, 0)
     with open(fs / "f", "wb", buffering=0) as file:
         file.write(b"program")
-        os.setxattr(file.fileno(), name, may_bind_low_ports)
-        assert os.getxattr(file.fileno(), name) == may_bind_low_ports
+        os.setxattr(file.fileno(), CAPABILITY, LOW_PORTS)
+        assert os.getxattr(file.fileno(), CAPABILITY) == LOW_PORTS
     for _ in fs.twice():
-        assert os.getxattr(fs / "f", name) == may_bind_low_ports
+        assert os.getxattr(fs / "f", CAPABILITY) == LOW_PORTS
     shell("echo >> f", fs.mnt)
     assert os.listxattr(fs / "f") == []
+
+
+def test_a_hole_is_punched_in_a_mapped_file_with_a_capability(fs):
+    (fs / "f").write_bytes(b"program")
+    os.setxattr(fs / "f", CAPABILITY, LOW_PORTS)
+    with open(fs / "f", "r+b") as file, mmap.mmap(file.fileno(), 0) as mapped:
+        mapped[0] = ord("P")
+        assert ctypes.CDLL(None).fallocate(file.fileno(), 3, ctypes.c_long(1), ctypes.c_long(2)) == 0
+    assert (fs / "f").read_bytes() == b"P\0\0gram" and os.listxattr(fs / "f") == []
