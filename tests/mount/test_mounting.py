@@ -79,7 +79,9 @@ def test_nothing_is_missing_at_once_after_unmounting(fs, how):
             file.write(text(100000, turn))
     expected = contents(fs.mnt)
     copy = fs.scratch / "copy"
-    shell(f"PATH={BUILD}:$PATH; {how} mnt; cp -r {fs.backing} copy; hufffs {fs.backing} mnt",
+    # Unless it was waited for, the daemon may remove its marker under the eyes of cp.
+    back_up = f"cp -r {fs.backing} copy 2>errors || [ $(grep -vc @hufffs/unclean errors) = 0 ]"
+    shell(f"PATH={BUILD}:$PATH; {how} mnt; {back_up}; hufffs {fs.backing} mnt",
           fs.scratch)
     assert contents(fs.mnt) == expected
     fs.unmount()
