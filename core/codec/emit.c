@@ -117,7 +117,7 @@ CPU_FAST static size_t emit_fast(struct encoder *encoder, const struct codec *co
 
 size_t emit_block(struct encoder *encoder, const struct codec *codec, uint8_t *stored, size_t limit)
 {
-    if (encoder->book_parser.fast_cpu)
+    if (encoder->fast_cpu)
         return emit_fast(encoder, codec, stored, limit);
     return emit(encoder, codec, stored, limit);
 }

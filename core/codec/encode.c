@@ -10,8 +10,7 @@ struct encoder *encoder_new(unsigned flags)
 {
     struct encoder *encoder = calloc(1, sizeof *encoder);
     if (encoder)
-        encoder->book_parser.fast_cpu = encoder->local_parser.fast_cpu =
-            !(flags & CODING_PORTABLE) && cpu_is_fast();
+        encoder->fast_cpu = !(flags & CODING_PORTABLE) && cpu_is_fast();
     return encoder;
 }
 
@@ -47,11 +46,12 @@ size_t block_encode(struct encoder *encoder, const struct codec *codec, const ui
     struct parse *parse = &encoder->parse;
     size_t best = 0;
     if (codec && !looks_random(text, size)) {
-        parse_with_book(&encoder->book_parser, codec, padded, (uint32_t)size, true, parse);
+        parse_with_book(&encoder->book_parser, codec, padded, (uint32_t)size, true,
+                        encoder->fast_cpu, parse);
         best = emit_block(encoder, codec, stored, size);
     }
     if (best == 0 || book_may_lose(parse, size, best)) {
-        parse_locally(&encoder->local_parser, padded, (uint32_t)size, parse);
+        parse_locally(&encoder->local_parser, padded, (uint32_t)size, encoder->fast_cpu, parse);
         /* Against raw, a saving too small to notice is not worth the time that decoding takes. */
         size_t local = emit_block(encoder, NULL, stored, best ? best : size - size / 64);
         best = local ? local : best;

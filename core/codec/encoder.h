@@ -9,6 +9,7 @@
 enum { BODY_MAX_BYTES = 6 * BLOCK_BYTES + 64 };
 
 struct encoder {
+    bool fast_cpu;
     struct book_parser book_parser;
     struct local_parser local_parser;
     struct parse parse;

@@ -85,7 +85,7 @@ KERNEL int carry_out(struct sections *sections, uintptr_t pool, uint8_t *to)
     size_t size = 0;
     for (const uint32_t *op = sections->ops; op < ops_end; op++) {
         __builtin_prefetch((const void *)(pool + (size_t)op[PREFETCH_OPS] / RUN_MAX_BYTES));
-        size_t length = (size_t)*op % RUN_MAX_BYTES + 1;
+        size_t length = run_length(*op);
         size_t distance = distances[inputs.distances_used];
         const uint8_t *from = (const uint8_t *)take_source((size_t)*op / RUN_MAX_BYTES, length,
                                                            pool, (uintptr_t)to, &inputs, &distance);

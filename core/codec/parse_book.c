@@ -213,15 +213,15 @@ KERNEL void follow_route(struct book_parser *parser, const struct codec *codec, 
 }
 
 KERNEL void parse_text(struct book_parser *parser, const struct codec *codec, const uint8_t *text,
-                       uint32_t size, bool with_matches, struct parse *parse)
+                       uint32_t size, bool with_matches, bool fast_cpu, struct parse *parse)
 {
     struct tokens tokens = {0, parser->token_starts, parser->token_keys};
-    tokenize(text, size, parser->fast_cpu, &tokens);
+    tokenize(text, size, fast_cpu, &tokens);
     parser->repeat_count = 0;
     if (with_matches)
         merge_repeats(parser, text, size, &tokens);
-    tokens_hash(text, parser->fast_cpu, &tokens);
-    phrases_cut(codec, text, &tokens, parser->fast_cpu, &parser->pieces);
+    tokens_hash(text, fast_cpu, &tokens);
+    phrases_cut(codec, text, &tokens, fast_cpu, &parser->pieces);
     if (with_matches)
         find_routes(parser, codec, text, size);
     else
@@ -234,14 +234,14 @@ CPU_FAST static void parse_fast(struct book_parser *parser, const struct codec *
                                 const uint8_t *text, uint32_t size, bool with_matches,
                                 struct parse *parse)
 {
-    parse_text(parser, codec, text, size, with_matches, parse);
+    parse_text(parser, codec, text, size, with_matches, true, parse);
 }
 
 void parse_with_book(struct book_parser *parser, const struct codec *codec, const uint8_t *text,
-                     uint32_t size, bool with_matches, struct parse *parse)
+                     uint32_t size, bool with_matches, bool fast_cpu, struct parse *parse)
 {
-    if (parser->fast_cpu)
+    if (fast_cpu)
         parse_fast(parser, codec, text, size, with_matches, parse);
     else
-        parse_text(parser, codec, text, size, with_matches, parse);
+        parse_text(parser, codec, text, size, with_matches, false, parse);
 }

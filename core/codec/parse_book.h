@@ -22,7 +22,6 @@ struct price {
 
 /* Working memory. */
 struct book_parser {
-    bool fast_cpu;
     uint32_t token_starts[BLOCK_BYTES + TOKEN_SLACK];
     uint32_t token_keys[BLOCK_BYTES + TOKEN_SLACK];
     struct repeat repeats[BLOCK_BYTES / 2];
@@ -38,6 +37,6 @@ struct book_parser {
 
 /* `text` has TEXT_SLACK_BYTES on both sides. Entries come out as slots. */
 void parse_with_book(struct book_parser *parser, const struct codec *codec, const uint8_t *text,
-                     uint32_t size, bool with_matches, struct parse *parse);
+                     uint32_t size, bool with_matches, bool fast_cpu, struct parse *parse);
 
 #endif

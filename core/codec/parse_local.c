@@ -109,10 +109,10 @@ CPU_FAST static void parse_locally_fast(struct local_parser *parser, const uint8
     parse_text(parser, text, size, parse);
 }
 
-void parse_locally(struct local_parser *parser, const uint8_t *text, uint32_t size,
+void parse_locally(struct local_parser *parser, const uint8_t *text, uint32_t size, bool fast_cpu,
                    struct parse *parse)
 {
-    if (parser->fast_cpu)
+    if (fast_cpu)
         parse_locally_fast(parser, text, size, parse);
     else
         parse_text(parser, text, size, parse);

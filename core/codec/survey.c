@@ -23,7 +23,7 @@ void survey_block(struct encoder *encoder, const struct codec *codec, const uint
                   size_t size, bool with_matches, struct survey *survey)
 {
     parse_with_book(&encoder->book_parser, codec, encoder_pad(encoder, text, size), (uint32_t)size,
-                    with_matches, &encoder->parse);
+                    with_matches, encoder->fast_cpu, &encoder->parse);
     for (int kind = 0; kind < CODE_KINDS; kind++) {
         survey->counts[kind] = encoder->parse.counts[kind];
         survey->values[kind] = encoder->parse.values[kind];
