@@ -73,7 +73,7 @@ int backing_open(const char *path, enum store_access access, bool even_leaving,
         explain(path, access, error);
     } else if (!even_leaving && store_has(*store, LEAVING_FILE)) {
         complain("%s: it is partly decompressed; run 'hufffs --decompress' again to finish", path);
-        (void)store_close(*store, false);
+        (void)store_close(*store);
         error = -EBUSY;
     }
     return error;
@@ -121,9 +121,9 @@ int backing_begin(const char *path, struct store *store, struct given_book *book
     return error;
 }
 
-int backing_close(const char *path, struct store *store, bool settled, bool failed)
+int backing_close(const char *path, struct store *store, bool failed)
 {
-    int error = store_close(store, settled);
+    int error = store_close(store);
     if (error)
         log_line("%s: cannot sync: %s", path, error_text(error));
     return error || failed ? EXIT_FAILURE : EXIT_SUCCESS;

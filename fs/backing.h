@@ -25,6 +25,6 @@ int backing_begin(const char *path, struct store *store, struct given_book *book
                   unsigned coding_flags, const struct codec **writing);
 
 /* Closes the store, and returns the exit status. */
-int backing_close(const char *path, struct store *store, bool settled, bool failed);
+int backing_close(const char *path, struct store *store, bool failed);
 
 #endif

@@ -2,6 +2,7 @@
 
 #include "core/base/clock.h"
 #include "core/base/error.h"
+#include "core/store/marker.h"
 #include "core/store/meta.h"
 #include "fs/log.h"
 #include "fs/notifier.h"
@@ -110,7 +111,7 @@ static int commit_blob(struct file *file, enum commit_kind kind, bool changed)
         blob_abandon(blob);
         restore_mtime(file);
         if (status.unsettled)
-            file->mount->unsettled = true;
+            marker_note_failed_write(file->mount->store);
     }
     file->inode->size = file->committed_size = blob_size(blob);
     if (status.broken)
@@ -170,9 +171,31 @@ int commit_all(struct mount *mount, enum commit_kind kind)
         file_unlock(*file);
     }
     files_put_all(files);
+    return error;
+}
+
+int commit_checkpoint(struct mount *mount, enum commit_kind kind)
+{
+    pthread_mutex_lock(&mount->checkpoint);
+    mount->written = false;
+    marker_begin_epoch(mount->store);
+    int error = commit_all(mount, kind);
+    int unsynced = store_sync(mount->store);
+    if (!unsynced)
+        unsynced = marker_end_epoch(mount->store);
+    if (unsynced) {
+        log_line("cannot sync the backing directory: %s", error_text(unsynced));
+        marker_note_failed_write(mount->store);
+        mount->written = true;
+    }
+    pthread_mutex_unlock(&mount->checkpoint);
+    return first_error(error, unsynced);
+}
+
+int commit_unseen_error(struct mount *mount)
+{
     pthread_mutex_lock(&mount->lock);
-    if (mount->unseen_errors > 0)
-        error = first_error(error, mount->last_error);
+    int error = mount->unseen_errors > 0 ? mount->last_error : 0;
     pthread_mutex_unlock(&mount->lock);
     return error;
 }

@@ -22,7 +22,13 @@ void commit_note_change(struct file *file);
  */
 int commit_file(struct file *file, enum commit_kind kind);
 
-/* Does so for every file. It also fails if data was lost earlier and no program was told. */
+/* Does so for every file. */
 int commit_all(struct mount *mount, enum commit_kind kind);
+
+/* The same, and then makes all of the backing directory durable, new files and names included. */
+int commit_checkpoint(struct mount *mount, enum commit_kind kind);
+
+/* The error of data that was lost with no program told, or 0. */
+int commit_unseen_error(struct mount *mount);
 
 #endif

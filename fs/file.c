@@ -4,8 +4,8 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/store/books.h"
+#include "core/store/marker.h"
 #include "core/store/meta.h"
-#include "core/store/recovery.h"
 #include "fs/commit.h"
 #include "fs/convert.h"
 #include "fs/locate.h"
@@ -251,9 +251,11 @@ static int start_content(struct file *file, int fd, const struct stat *status)
 {
     struct store *store = file->mount->store;
     int error = content_open(&file->content, fd, file->inode->is_blob, store->coder,
-                             recovery_blob_flags(store, status));
+                             marker_crash(store, status));
     if (error)
         return error;
+    if (file->content.blob)
+        blob_use_epochs(file->content.blob, &store->marker.epoch);
     file->pages.blob = file->content.blob;
     file->inode->size = file->committed_size = file->content.size;
     file->first_lost = NO_BLOCK;

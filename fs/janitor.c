@@ -2,9 +2,7 @@
 
 #include "core/base/clock.h"
 #include "core/base/error.h"
-#include "core/store/recovery.h"
 #include "fs/commit.h"
-#include "fs/log.h"
 #include "fs/notifier.h"
 
 #include <stdlib.h>
@@ -71,11 +69,11 @@ static void *commit_dirty_files(void *argument)
     return NULL;
 }
 
-static void settle_files(struct mount *mount, int64_t delay)
+static void settle_files(struct mount *mount)
 {
     struct file **files = files_get_all(mount);
     for (struct file **file = files; file && *file; file++) {
-        if (!is_due((*file)->unsettled_since, delay))
+        if (!is_due((*file)->unsettled_since, SETTLE_AFTER_MS))
             continue;
         file_lock(*file);
         (void)commit_file(*file, file_has_writers(*file) ? COMMIT_SETTLE : COMMIT_TIDY);
@@ -90,15 +88,11 @@ static void *settle_and_checkpoint(void *argument)
     struct janitor *janitor = argument;
     struct mount *mount = janitor->mount;
     for (int64_t checkpoint = clock_ms(); await_tick(janitor);) {
-        bool due = is_due(checkpoint, CHECKPOINT_EVERY_MS) && !mount->unsettled;
-        settle_files(mount, due ? 0 : SETTLE_AFTER_MS);
-        if (!due)
+        settle_files(mount);
+        if (!is_due(checkpoint, CHECKPOINT_EVERY_MS))
             continue;
-        int error = recovery_checkpoint(mount->store, atomic_exchange(&mount->written, false));
-        if (error) {
-            log_line("cannot sync the backing directory: %s", error_text(error));
-            mount->unsettled = true;
-        }
+        if (mount->written) /* an idle mount lets its disk sleep */
+            (void)commit_checkpoint(mount, COMMIT_SETTLE);
         checkpoint = clock_ms();
     }
     return NULL;

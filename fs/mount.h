@@ -3,6 +3,7 @@
  *
  * Locks are taken in this order, and any may be skipped:
  *
+ *   0. mount->checkpoint
  *   1. file->lock       shared to read or write; exclusive to commit, resize, convert or reopen
  *   2. mount->names     shared to follow names; exclusive to change what a name refers to
  *   3. a busy page      one block of one file, while it is filled, changed or stored
@@ -44,8 +45,8 @@ struct mount {
     size_t unseen_errors; /* files that have lost data with no program told */
     int last_error;
 
-    atomic_bool written;   /* something has changed since the last checkpoint */
-    atomic_bool unsettled; /* a blob was given up on before it was settled */
+    pthread_mutex_t checkpoint; /* held during one */
+    atomic_bool written;        /* something has changed since the last one began */
     atomic_bool ending;
 };
 

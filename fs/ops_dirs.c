@@ -1,6 +1,5 @@
 /* FUSE requests on open folders. */
 #include "core/base/error.h"
-#include "core/store/recovery.h"
 #include "fs/commit.h"
 #include "fs/listing.h"
 #include "fs/request.h"
@@ -137,8 +136,8 @@ static void op_ioctl(fuse_req_t request, fuse_ino_t id, unsigned command, void *
     struct mount *mount = mount_of(request);
     int error = command == IOCTL_SETTLE && flags & FUSE_IOCTL_DIR ? 0 : -ENOTTY;
     if (!error && !mount->read_only) {
-        error = commit_all(mount, COMMIT_TIDY);
-        error = first_error(error, recovery_sync(mount->store));
+        error = commit_checkpoint(mount, COMMIT_TIDY);
+        error = first_error(error, commit_unseen_error(mount));
     }
     if (error)
         reply_status(request, error);

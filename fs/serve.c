@@ -150,6 +150,7 @@ int serve(struct mount *mount, size_t cache_bytes)
     mallopt(M_ARENA_MAX, 2); /* or each thread keeps memory of its own */
     rwlock_init_fair(&mount->names);
     pthread_mutex_init(&mount->lock, NULL);
+    pthread_mutex_init(&mount->checkpoint, NULL);
     list_init(&mount->files);
     list_init(&mount->open_files);
     list_init(&mount->handles);
@@ -173,6 +174,7 @@ int serve(struct mount *mount, size_t cache_bytes)
     fuse_session_unmount(mount->session);
     stamp_open_files(mount);
     error = first_error(error, commit_all(mount, COMMIT_SETTLE));
+    error = first_error(error, commit_unseen_error(mount));
 
     handles_close_all(mount);
     listings_close_all(mount);

@@ -160,7 +160,7 @@ int start_mount(const struct options *options)
         backing_open(backing, mount.read_only ? STORE_READ : STORE_WRITE, false, &mount.store) ==
             0) {
         int error = mount_and_serve(&mount, options, &book);
-        status = backing_close(backing, mount.store, !mount.unsettled, error);
+        status = backing_close(backing, mount.store, error);
     }
     given_book_free(&book);
     fuse_session_destroy(mount.session);

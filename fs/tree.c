@@ -4,7 +4,6 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/store/move.h"
-#include "core/store/recovery.h"
 #include "fs/locate.h"
 
 #include <fcntl.h>

@@ -46,7 +46,7 @@ static int offer_blocks(struct gathering *job, struct content *content, const ch
 static int offer_file(struct gathering *job, int fd, bool is_blob, const char *name)
 {
     struct content content;
-    int error = content_open(&content, fd, is_blob, job->coder, 0);
+    int error = content_open(&content, fd, is_blob, job->coder, NULL);
     if (!error)
         error = offer_blocks(job, &content, name);
     content_close(&content);

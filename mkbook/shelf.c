@@ -22,7 +22,7 @@ void shelf_add_around(struct shelf *shelf, int dir)
         known |= same_inode(&shelf->stores[i]->root_status, &store->root_status);
     if (known || array_reserve(&shelf->stores, &shelf->capacity, shelf->count + 1,
                                sizeof(struct store *)) < 0)
-        (void)store_close(store, false);
+        (void)store_close(store);
     else
         shelf->stores[shelf->count++] = store;
 }
@@ -50,7 +50,7 @@ int shelf_find(void *context, uint64_t id, const struct codec **codec)
 void shelf_free(struct shelf *shelf)
 {
     for (size_t i = 0; i < shelf->count; i++)
-        (void)store_close(shelf->stores[i], false);
+        (void)store_close(shelf->stores[i]);
     free(shelf->stores);
     codec_free(shelf->named);
 }

@@ -98,13 +98,41 @@ void fd_close(int fd)
         close(fd);
 }
 
+int fd_flush(int fd)
+{
+    int copy = fd_duplicate(fd);
+    return copy < 0 ? 0 : check_call(close(copy));
+}
+
+int fd_real_path(int fd, char path[PATH_MAX])
+{
+    struct fd_path link = fd_path(fd);
+    ssize_t size = readlink(link.text, path, PATH_MAX);
+    if (size < 0 || size == PATH_MAX)
+        return size < 0 ? last_error() : -ENAMETOOLONG;
+    path[size] = '\0';
+    return 0;
+}
+
+/*
+ * A folder that we may write but not list cannot be opened, so its filesystem is synced through a
+ * nameless file in it. sync() would not do: it may wait for our own mount.
+ */
+static int sync_unreadable_dir(int dir)
+{
+    int fd = fd_open(dir, ".", O_WRONLY | O_TMPFILE, 0);
+    if (fd < 0)
+        fd = fd_open(dir, "..", O_RDONLY | O_DIRECTORY, 0);
+    int error = fd < 0 ? fd : check_call(syncfs(fd));
+    fd_close(fd);
+    return error;
+}
+
 int fd_sync_dir(int dir)
 {
-    int fd = fd_open(dir, ".", O_RDONLY | O_DIRECTORY, 0);
-    if (fd == -EACCES) { /* a folder that we may write but not list */
-        sync();
-        return 0;
-    }
+    int fd = fd_reopen(dir, O_RDONLY | O_DIRECTORY);
+    if (fd == -EACCES)
+        return sync_unreadable_dir(dir);
     int error = fd < 0 ? fd : check_call(fsync(fd));
     fd_close(fd);
     return error == -EINVAL ? 0 : error; /* the filesystem has nothing to sync for folders */

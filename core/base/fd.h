@@ -2,6 +2,7 @@
 #ifndef HUFFFS_FD_H
 #define HUFFFS_FD_H
 
+#include <limits.h>
 #include <stdint.h>
 #include <sys/types.h>
 
@@ -27,6 +28,12 @@ int fd_duplicate(int fd);
 
 /* Closes `fd` unless it is negative. */
 void fd_close(int fd);
+
+/* Does what closing a copy of `fd` does. That is when NFS sends its data, and reports errors. */
+int fd_flush(int fd);
+
+/* The absolute path that the descriptor's file has now. */
+int fd_real_path(int fd, char path[PATH_MAX]);
 
 /* Makes a directory's entries durable. `dir` may be an O_PATH descriptor. */
 int fd_sync_dir(int dir);

@@ -12,16 +12,28 @@
 
 #define BLOB_MAX_BYTES (1ULL << 46)
 
-enum blob_flags {
-    /* The file was being written when its machine or process stopped. If its first content never
-     * reached the disk whole, it opens as empty rather than as damaged. */
-    BLOB_AFTER_CRASH = 1,
+/* How the blob's last writer ended, if not in good order. */
+struct blob_crash {
+    bool writes_lost; /* as in a power cut; if not, only the process died */
+    bool any_epoch;   /* the writer did not record its epochs */
+    uint32_t epoch;   /* the first that it had not synced; it may also have begun the next */
 };
 
 struct blob;
 
-/* `io` and `coder` must outlive the blob. With no coder, only the stored bytes are at hand. */
-int blob_open(struct blob_io *io, struct coder *coder, unsigned flags, struct blob **opened);
+/*
+ * `io` and `coder` must outlive the blob. With no coder, only the stored bytes are at hand. `crash`
+ * is NULL if none is known of. If a crash kept the blob's first content from reaching the disk
+ * whole, it opens as empty rather than as damaged.
+ */
+int blob_open(struct blob_io *io, struct coder *coder, const struct blob_crash *crash,
+              struct blob **opened);
+
+/*
+ * For a writer whose new blobs have their names before they are synced. A first commit is then
+ * marked fresh and stamped with *epoch, which the writer raises whenever it syncs all its files.
+ */
+void blob_use_epochs(struct blob *blob, const _Atomic uint32_t *epoch);
 
 /* Drops what was not committed. */
 void blob_close(struct blob *blob);

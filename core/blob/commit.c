@@ -8,24 +8,28 @@
  *           checksum means damage, and is never answered with older content.
  *
  * The first commit of an empty blob has no older state to protect. It goes straight to the stable
- * place, marked fresh, so that a tree of new files needs no sync for each.
+ * place, so that a tree of new files needs no sync for each. fresh.c deals with the consequences.
  */
 #include "core/base/bytes.h"
 #include "core/base/error.h"
 #include "core/blob/internal.h"
+
+/* Either header may be in force now, so nothing in the file may be given back. */
+static int fail_header(struct blob *blob, int error)
+{
+    blob->committed.end = blob->space.end;
+    return blob_break_on(blob, error);
+}
 
 int blob_write_header(struct blob *blob, const struct header *header)
 {
     uint8_t bytes[HEADER_BYTES];
     header_pack(header, bytes);
     int error = blob->space.io->write(blob->space.io, bytes, sizeof bytes, 0);
-    if (error) {
-        /* Either header may be in force now, so nothing in the file may be given back. */
-        blob->committed.end = blob->space.end;
-        return blob_break_on(blob, error);
-    }
+    if (error)
+        return fail_header(blob, error);
     blob->header = *header;
-    blob->mended = blob->stepped_back = blob->torn = false;
+    blob->mended = blob->stepped_back = blob->torn = blob->is_blank = false;
     return 0;
 }
 
@@ -60,16 +64,15 @@ static int commit(struct blob *blob)
     struct state state = {blob->size, space->live, space->end, blob->index.root.ref};
     struct header header = blob->header;
     struct ref superseded = record_in_force(blob);
-    bool first = header.fresh && header.stable.size == 0 && header.pending.size == 0;
-    if (first)
-        header.stable = state;
-    else if (!error)
-        error = store_record(space, &state, &header.pending);
-    if (!error)
+    bool first = blob->is_blank;
+    if (!error && first && (error = blob_write_first_header(blob, &state)))
+        return fail_header(blob, error);
+    if (!error && !first && !(error = store_record(space, &state, &header.pending)))
         error = blob_write_header(blob, &header);
     if (error)
         return blob_break_on(blob, error);
 
+    blob->is_blank = false;
     blob->committed = state;
     blob->changed = false;
     release_record(space, superseded);

@@ -43,8 +43,18 @@ static int64_t file_length(struct blob_io *io)
     return fstat(fd_of(io), &status) < 0 ? last_error() : status.st_size;
 }
 
+static bool file_starts_with_hole(struct blob_io *io)
+{
+    /* Space that is allotted but unwritten passes for data while its zeros are in the cache. */
+    (void)posix_fadvise(fd_of(io), 0, 0, POSIX_FADV_DONTNEED);
+    bool is_hole = lseek(fd_of(io), 0, SEEK_HOLE) == 0;
+    (void)lseek(fd_of(io), 0, SEEK_SET);
+    return is_hole;
+}
+
 struct file_io file_io(int fd)
 {
     return (struct file_io){
-        {file_read, file_write, file_sync, file_truncate, file_length}, fd, false};
+        {file_read, file_write, file_sync, file_truncate, file_length, file_starts_with_hole},
+        .fd = fd};
 }

@@ -7,6 +7,7 @@
 #include <stdint.h>
 
 enum { REF_BYTES = 12, STATE_BYTES = 30, HEADER_BYTES = 52 };
+enum { EPOCH_BYTES = 4 }; /* they follow the header of a fresh blob */
 #define OFFSET_LIMIT (1ULL << 47)
 
 /* Points at a block, an index node or a commit record. A size of 0 means none: a hole. */
@@ -25,7 +26,7 @@ struct state {
 };
 
 struct header {
-    bool fresh; /* `stable` is the first content, and no sync is known to cover it */
+    bool fresh; /* `stable` is the first content, and was written with no sync */
     struct state stable;
     struct ref pending; /* the record of a later commit that no sync is known to cover */
 };

@@ -34,13 +34,16 @@ static int verify(struct blob *blob, const struct state *state, const struct sta
     return error;
 }
 
-static int read_header(struct blob *blob, bool after_crash)
+static int read_header(struct blob *blob, const struct blob_crash *crash)
 {
+    struct blob_io *io = blob->space.io;
     uint8_t bytes[HEADER_BYTES];
-    ssize_t got = blob->space.io->read(blob->space.io, bytes, sizeof bytes, 0);
+    ssize_t got = io->read(io, bytes, sizeof bytes, 0);
     if (got <= 0)
         return (int)got;
-    if (after_crash && all_zero(bytes, (size_t)got)) {
+    bool writes_lost = crash && crash->writes_lost;
+    if (writes_lost && all_zero(bytes, (size_t)got) &&
+        (crash->any_epoch || io->starts_with_hole(io))) {
         blob->torn = true;
         return 0;
     }
@@ -49,18 +52,16 @@ static int read_header(struct blob *blob, bool after_crash)
         return result;
     blob->has_header = true;
     blob->mended = result;
-    if (!after_crash || !blob->header.fresh)
-        return 0;
-
-    result = verify(blob, &blob->header.stable, &empty_state);
-    if (result != -E_DAMAGED)
+    result = writes_lost ? blob_is_torn(blob, crash) : 0;
+    if (result <= 0)
         return result;
     blob->header.stable = empty_state;
     blob->torn = true;
     return 0;
 }
 
-static int read_pending(struct blob *blob, struct state *state)
+/* If no write was lost, all of the state was stored, and a bad piece in it is damage. */
+static int read_pending(struct blob *blob, bool is_complete, struct state *state)
 {
     struct ref ref = blob->header.pending;
     uint8_t bytes[STATE_BYTES];
@@ -69,23 +70,25 @@ static int read_pending(struct blob *blob, struct state *state)
     int error = space_load(&blob->space, ref, place_seed(LEVEL_RECORD, 0), bytes);
     if (!error)
         error = state_unpack(bytes, state);
-    return error ? error : verify(blob, state, &blob->header.stable);
+    return error || is_complete ? error : verify(blob, state, &blob->header.stable);
 }
 
-static int load(struct blob *blob, bool after_crash)
+static int load(struct blob *blob, const struct blob_crash *crash)
 {
     int64_t length = blob->space.io->length(blob->space.io);
     if (length < 0)
         return (int)length;
     blob->space.length = (uint64_t)length;
-    blob->header = (struct header){.fresh = true, .stable = empty_state};
-    int error = length > 0 ? read_header(blob, after_crash) : 0;
+    blob->header = (struct header){.stable = empty_state};
+    int error = length > 0 ? read_header(blob, crash) : 0;
     if (error)
         return error;
 
     struct state state = blob->header.stable;
+    blob->is_blank = !blob->has_header ||
+                     (blob->header.fresh && state.size == 0 && blob->header.pending.size == 0);
     if (blob->header.pending.size) {
-        error = read_pending(blob, &state);
+        error = read_pending(blob, crash && !crash->writes_lost, &state);
         if (error && error != -E_DAMAGED)
             return error;
         blob->stepped_back = error;
@@ -110,7 +113,8 @@ void blob_adopt(struct blob *blob, const struct state *state)
     blob->space.end = MAX(state->end, record.offset + record.size);
 }
 
-int blob_open(struct blob_io *io, struct coder *coder, unsigned flags, struct blob **opened)
+int blob_open(struct blob_io *io, struct coder *coder, const struct blob_crash *crash,
+              struct blob **opened)
 {
     struct blob *blob = calloc(1, sizeof *blob);
     if (!blob)
@@ -118,7 +122,7 @@ int blob_open(struct blob_io *io, struct coder *coder, unsigned flags, struct bl
     pthread_mutex_init(&blob->lock, NULL);
     blob->coder = coder;
     blob->space.io = io;
-    int error = load(blob, flags & BLOB_AFTER_CRASH);
+    int error = load(blob, crash);
     if (error)
         blob_close(blob);
     else

@@ -16,16 +16,14 @@ int blob_begin_change(struct blob *blob)
     if (blob->broken)
         return blob->broken;
     if (!blob->has_header) {
-        uint8_t bytes[HEADER_BYTES];
-        header_pack(&blob->header, bytes);
-        int error = blob->space.io->write(blob->space.io, bytes, sizeof bytes, 0);
+        int error = blob_write_first_header(blob, &empty_state);
         if (error) {
             (void)blob->space.io->truncate(blob->space.io, 0); /* leave no part of a header */
             return error;
         }
-        blob->has_header = true;
-        blob->space.length = MAX(blob->space.length, HEADER_BYTES);
     }
+    if (blob->is_blank && blob->epoch)
+        blob->space.end = MAX(blob->space.end, HEADER_BYTES + EPOCH_BYTES);
     /*
      * A commit of an earlier writer may be on disk in place of the one that we read, with pieces
      * anywhere in the file. So until our first sync, only what lies past the file is free.
@@ -110,7 +108,8 @@ static int empty(struct blob *blob)
     int error = blob->space.io->truncate(blob->space.io, 0);
     if (error)
         return blob_break_on(blob, error);
-    blob->header = (struct header){.fresh = true, .stable = empty_state};
+    blob->header = (struct header){.stable = empty_state};
+    blob->is_blank = true;
     blob->has_header = blob->mended = blob->stepped_back = blob->torn = false;
     blob->broken = 0;
     blob->space.length = 0;

@@ -11,12 +11,12 @@
 enum { E_DIFFERENT = ECANCELED, BLOCKS_PER_THREAD = 4 };
 
 int content_open(struct content *content, int fd, bool is_blob, struct coder *coder,
-                 unsigned blob_flags)
+                 const struct blob_crash *crash)
 {
     *content = (struct content){.io = file_io(fd)};
     if (fd < 0)
         return fd;
-    int64_t size = is_blob ? blob_open(&content->io.io, coder, blob_flags, &content->blob)
+    int64_t size = is_blob ? blob_open(&content->io.io, coder, crash, &content->blob)
                            : content->io.io.length(&content->io.io);
     if (size < 0) {
         content_close(content);

@@ -13,7 +13,7 @@ struct content {
 
 /* Takes over `fd`, or passes it on if it is an error. After a failure there is nothing to close. */
 int content_open(struct content *content, int fd, bool is_blob, struct coder *coder,
-                 unsigned blob_flags);
+                 const struct blob_crash *crash);
 void content_close(struct content *content);
 
 /* Returns the size of the block: BLOCK_BYTES, or less for the last. */

@@ -7,7 +7,7 @@ int convert_content(struct content *source, struct scan *scan, struct coder *cod
                     int fd)
 {
     struct content result;
-    int error = content_open(&result, fd_duplicate(fd), to_blob, coder, 0);
+    int error = content_open(&result, fd_duplicate(fd), to_blob, coder, NULL);
     if (!error)
         error = to_blob ? content_to_blob(source, scan, result.blob)
                         : content_to_plain(source, scan, fd);
@@ -15,7 +15,7 @@ int convert_content(struct content *source, struct scan *scan, struct coder *cod
     if (error)
         return error;
 
-    int equal = content_open(&result, fd_duplicate(fd), to_blob, coder, 0);
+    int equal = content_open(&result, fd_duplicate(fd), to_blob, coder, NULL);
     if (equal == 0)
         equal = content_equal(source, &result, scan->threads);
     content_close(&result);

@@ -2,8 +2,10 @@
 
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/base/mounts.h"
 #include "core/store/books.h"
 #include "core/store/lock.h"
+#include "core/store/marker.h"
 #include "core/store/meta.h"
 #include "core/store/recovery.h"
 #include "core/store/walk.h"
@@ -156,7 +158,7 @@ static int attach(struct store *store, const char *path)
         return version;
     error = lock_take(store);
     if (!error)
-        error = recovery_read_marker(store);
+        error = marker_read(store);
     if (error || store->access != STORE_WRITE)
         return error;
 
@@ -176,6 +178,7 @@ int store_open(const char *path, enum store_access access, store_logger *log, st
     *store = (struct store){
         .access = access, .log = log, .root = -1, .folder = -1, .lock_fd = -1, .temp_dir = -EROFS};
     pthread_mutex_init(&store->books_lock, NULL);
+    pthread_mutex_init(&store->marker.lock, NULL);
     int error = attach(store, path);
     if (!error) {
         *opened = store;
@@ -183,7 +186,7 @@ int store_open(const char *path, enum store_access access, store_logger *log, st
     }
     if (store->created && error != -EBUSY)
         (void)store_remove(store);
-    (void)store_close(store, false);
+    (void)store_close(store);
     return error;
 }
 
@@ -206,12 +209,42 @@ int store_begin(struct store *store, const struct codec *writing, unsigned codin
     if (store->access != STORE_WRITE)
         return 0;
     books_heal(store);
-    return recovery_begin(store);
+    int error = store->marker.found ? recovery_run(store) : 0;
+    return error ? error : marker_set(store);
 }
 
-int store_close(struct store *store, bool settled)
+struct inner_sync {
+    char root[PATH_MAX];
+    int error;
+};
+
+/* Opening an automount point would mount it, and a hufffs mount holds nothing of ours. */
+static int sync_if_inside(void *context, const struct mount_row *row)
 {
-    int error = store->marked ? recovery_end(store, settled) : 0;
+    struct inner_sync *sync = context;
+    const char *below = path_below(row->point, sync->root);
+    if (!below || !*below || !strcmp(row->type, "autofs") || !strcmp(row->type, HUFFFS_TYPE))
+        return 0;
+    int fd = fd_open(AT_FDCWD, row->point, O_RDONLY | O_NONBLOCK | O_NOCTTY, 0);
+    if (fd >= 0)
+        sync->error = first_error(sync->error, check_call(syncfs(fd)));
+    fd_close(fd);
+    return 0;
+}
+
+int store_sync(struct store *store)
+{
+    struct inner_sync sync = {.error = check_call(syncfs(store->root))};
+    if (fd_real_path(store->root, sync.root) == 0)
+        (void)mounts_visit(sync_if_inside, &sync);
+    return sync.error;
+}
+
+int store_close(struct store *store)
+{
+    int error = store->marker.is_set ? store_sync(store) : 0;
+    if (!error && store->marker.is_set && !store->marker.failed_write)
+        error = marker_remove(store);
     coder_free(store->coder);
     books_free(store);
     fd_close(store->temp_dir);
@@ -224,7 +257,7 @@ int store_close(struct store *store, bool settled)
 
 int store_remove(struct store *store)
 {
-    store->marked = false;
+    store->marker.is_set = false;
     struct meta_kept kept;
     int error = meta_unlock_dir(store->root, &kept);
     if (error)
@@ -249,5 +282,5 @@ int store_read_entry(struct store *store, const struct entry *entry, struct cont
         fd_close(path_fd);
     }
     return content_open(content, fd, entry_is_blob(entry), store->coder,
-                        recovery_blob_flags(store, &entry->status));
+                        marker_crash(store, &entry->status));
 }

@@ -26,26 +26,39 @@ enum store_access {
 
 typedef void store_logger(const char *format, ...) PRINTF_LIKE(1);
 
-/* Thread-safe once it has begun.  */
+/* See marker.h. */
+struct marker {
+    /* The last writer's. */
+    bool found;
+    bool same_cache;       /* nothing that it wrote can have been lost */
+    struct blob_crash cut; /* what holds otherwise */
+    int64_t changed_since; /* with no epoch: it left alone all blobs with an earlier ctime */
+
+    /* Our own. */
+    bool is_set;
+    atomic_bool failed_write;
+    _Atomic uint32_t epoch; /* for new blobs */
+    uint32_t first_unsynced;
+    pthread_mutex_t lock; /* over that and the file */
+};
+
+/* Thread-safe once it has begun. */
 struct store {
     enum store_access access;
     store_logger *log;
     int root;
-    int folder;          /* negative if a reader found none */
-    bool created;        /* by this opening */
-    bool sync_each_file; /* the filesystem has no working syncfs */
-    struct coder *coder; /* once it has begun */
+    int folder;   /* negative if a reader found none */
+    bool is_part; /* `root` is a subfolder of the backing directory that `folder` belongs to */
+    bool created; /* by this opening */
+    atomic_bool sync_each_file; /* there is no working syncfs, or no room for the marker */
+    struct coder *coder;        /* once it has begun */
 
     int lock_fd;
     int temp_dir;
     atomic_uint temp_count;
     struct stat root_status;
 
-    bool unclean;         /* the last writer did not finish */
-    bool cache_lost;      /* and what it had not synced may never have reached the disk */
-    time_t changed_since; /* if so, it left alone all files with a ctime before this */
-    bool marked;          /* we are a writer at work, and have left a marker that says so */
-    unsigned quiet_checkpoints;
+    struct marker marker;
 
     pthread_mutex_t books_lock;
     struct loaded_book *books;
@@ -66,9 +79,12 @@ int store_begin(struct store *store, const struct codec *writing, unsigned codin
 
 /*
  * Frees the store and drops the lock. A writer first makes everything durable, and then records a
- * clean end if it has left every blob `settled`.
+ * clean end unless a write has failed.
  */
-int store_close(struct store *store, bool settled);
+int store_close(struct store *store);
+
+/* Makes all that was written so far durable, also on filesystems that are mounted inside. */
+int store_sync(struct store *store);
 
 /* Deletes our folder and all in it. Only store_close() may follow. */
 int store_remove(struct store *store);

@@ -286,9 +286,10 @@ int verb_check(const struct options *options)
         backing_begin(backing, check.store, NULL, 0, NULL) < 0 ||
         (options->salvage && (check.out = salvage_open(options->salvage, check.store)) < 0);
     if (options->salvage)
-        check.store->cache_lost = false; /* a torn blob is not empty then, but has blocks to save */
+        check.store->marker.found =
+            false; /* a torn blob is not empty then, but has blocks to save */
     if (!check.failed)
         run(&check, options);
     fd_close(check.out);
-    return backing_close(backing, check.store, false, check.failed || check.damaged);
+    return backing_close(backing, check.store, check.failed || check.damaged);
 }

@@ -115,5 +115,5 @@ int verb_compress(const struct options *options)
         error = backing_begin(backing, store, &book, 0, &writing);
     given_book_free(&book);
     bool done = !error && writing && compress(backing, store, writing);
-    return backing_close(backing, store, done, !done);
+    return backing_close(backing, store, !done);
 }

@@ -6,7 +6,6 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/store/meta.h"
-#include "core/store/recovery.h"
 #include "core/store/walk.h"
 #include "fs/backing.h"
 #include "fs/offline/migrate.h"
@@ -107,7 +106,7 @@ static int leave(struct plan *plan)
     if (!error)
         error = restore_names(store->root, false);
     if (!error)
-        error = recovery_sync(store);
+        error = store_sync(store);
     if (error || plan->failed)
         return error;
     error = store_remove(store);
@@ -131,7 +130,7 @@ static int is_backing_directory(const char *backing)
                  backing, STORE_FOLDER);
     /* Once names are being restored, a folder that is named like ours is the user's. */
     bool refused = is_ours && !store_has(store, LEAVING_FILE) && plan_meets_another(backing);
-    (void)store_close(store, false);
+    (void)store_close(store);
     return refused ? -EEXIST : is_ours;
 }
 
@@ -155,5 +154,5 @@ int verb_decompress(const struct options *options)
                  "--check BACKING --salvage OUTDIR' saves what it can), and run this again",
                  backing);
     plan_free(&plan);
-    return backing_close(backing, plan.store, true, error || plan.failed);
+    return backing_close(backing, plan.store, error || plan.failed);
 }

@@ -7,9 +7,9 @@
 #include "core/base/parallel.h"
 #include "core/cli/progress.h"
 #include "core/store/convert.h"
+#include "core/store/marker.h"
 #include "core/store/meta.h"
 #include "core/store/move.h"
-#include "core/store/recovery.h"
 #include "core/store/twins.h"
 #include "core/store/usage.h"
 #include "core/store/walk.h"
@@ -97,13 +97,15 @@ static int recode_in_place(struct store *store, struct content *source, struct s
     struct content content;
     struct meta_kept kept;
     int error =
-        content_open(&content, meta_force_open(source->io.fd, O_RDWR), true, store->coder, 0);
+        content_open(&content, meta_force_open(source->io.fd, O_RDWR), true, store->coder, NULL);
     if (!error && !(error = meta_keep(content.io.fd, &kept))) {
         error = content_scan(&content, scan, rewrite_block, content.blob);
         if (error)
             blob_abandon(content.blob);
         else
             error = blob_compact(content.blob, NULL, NULL);
+        if (blob_status(content.blob).unsettled)
+            marker_note_failed_write(store);
         meta_restore(content.io.fd, &kept);
     }
     content_close(&content);
@@ -240,7 +242,7 @@ static int take_step(struct migration *run, int (*step)(struct plan *, struct jo
         bool replaced = step == retire && (*job)->is_blob == plan->to_blobs;
         if (!(*job)->has_result || replaced)
             continue;
-        int error = synced ? 0 : recovery_sync(plan->store);
+        int error = synced ? 0 : store_sync(plan->store);
         if (error)
             return error;
         synced = true;
@@ -292,5 +294,5 @@ int migrate(struct plan *plan, const struct codec *book)
         error = run_batch(&run);
     }
     progress_end(&run.progress);
-    return error ? error : recovery_sync(plan->store);
+    return error ? error : store_sync(plan->store);
 }

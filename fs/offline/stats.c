@@ -243,5 +243,5 @@ int verb_stats(const struct options *options)
     usage_free(&stats.usage);
     names_free(&stats.unreadable);
     free(stats.book_ids);
-    return backing_close(backing, stats.store, false, failed);
+    return backing_close(backing, stats.store, failed);
 }

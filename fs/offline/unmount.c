@@ -2,7 +2,6 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/store/lock.h"
-#include "core/store/recovery.h"
 #include "core/store/walk.h"
 #include "fs/offline/verbs.h"
 #include "fs/request.h"
@@ -88,8 +87,8 @@ static int await_daemon(const char *backing)
         return 0; /* not ours to look into: the daemon has settled all the same */
     int error = 0;
     if (lock_await_writer(store) == 0 && store_has(store, MARKER_FILE))
-        error = recovery_sync(store); /* the daemon died, and what it wrote is only in memory */
-    (void)store_close(store, false);
+        error = store_sync(store); /* the daemon died, and what it wrote is only in memory */
+    (void)store_close(store);
     return error;
 }
 

@@ -138,7 +138,7 @@ static int print_blob(struct transfer *transfer, int fd)
     struct request request = *transfer->request;
     struct content content;
     struct usage usage = {0};
-    int error = content_open(&content, fd, true, NULL, 0);
+    int error = content_open(&content, fd, true, NULL, NULL);
     if (!error)
         error = usage_add(&usage, &content);
     for (size_t i = 0; i < usage.book_count && !error; i++) {

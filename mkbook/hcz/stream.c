@@ -37,7 +37,7 @@ static int encode_stream(struct transfer *transfer, int in, int blob_fd)
 {
     struct file_io io = file_io(blob_fd);
     struct batch batch = {.text = malloc(BATCH_BYTES), .size = BATCH_BYTES};
-    int error = batch.text ? blob_open(&io.io, transfer->coder, 0, &batch.blob) : -ENOMEM;
+    int error = batch.text ? blob_open(&io.io, transfer->coder, NULL, &batch.blob) : -ENOMEM;
     if (!error) /* even empty input gets a header, or it would look like a pipe that broke */
         error = blob_write_block(batch.blob, 0, batch.text, 0);
     for (; !error && batch.size == BATCH_BYTES; batch.first_block += BATCH_BYTES / BLOCK_BYTES) {
@@ -104,7 +104,7 @@ static int decompress(struct transfer *transfer, int in, const char *name,
                       const struct stat *status, const struct output *output)
 {
     struct content content;
-    int error = content_open(&content, hold_input(in, status), true, transfer->coder, 0);
+    int error = content_open(&content, hold_input(in, status), true, transfer->coder, NULL);
     if (!error)
         error = output->is_stream ? decode_to_stream(transfer, &content, output->fd)
                                   : content_to_plain(&content, &transfer->scan, output->fd);
@@ -118,7 +118,7 @@ static int convert_and_verify(struct transfer *transfer, int in, const char *nam
 {
     bool to_blob = transfer->request->compress;
     struct content source;
-    int error = content_open(&source, fd_duplicate(in), !to_blob, transfer->coder, 0);
+    int error = content_open(&source, fd_duplicate(in), !to_blob, transfer->coder, NULL);
     if (!error)
         error = convert_content(&source, &transfer->scan, transfer->coder, to_blob, out);
     if (!error)

@@ -79,7 +79,7 @@ void transfer_report(struct transfer *transfer, const char *name, int blob_fd)
         return;
     struct content content;
     struct usage usage = {0};
-    if (content_open(&content, fd_duplicate(blob_fd), true, NULL, 0) == 0 &&
+    if (content_open(&content, fd_duplicate(blob_fd), true, NULL, NULL) == 0 &&
         usage_add(&usage, &content) == 0) {
         int64_t stored = content.io.io.length(&content.io.io);
         double size = (double)MAX(content.size, 1);

@@ -38,7 +38,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     disk_init(&disk, &(struct bytes){(uint8_t *)data, size});
     write_anywhere = disk.io.write;
     disk.io.write = write_within_limit;
-    if (blob_open(&disk.io, coder, size % 2 ? BLOB_AFTER_CRASH : 0, &blob) == 0) {
+    const struct blob_crash crash = {.writes_lost = size % 4 == 1, .any_epoch = true};
+    if (blob_open(&disk.io, coder, size % 2 ? &crash : NULL, &blob) == 0) {
         exercise(blob);
         blob_close(blob);
     }

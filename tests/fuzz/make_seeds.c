@@ -37,7 +37,7 @@ static void save_blobs(const struct codec *codec, struct random *random)
         struct blob *blob;
         uint8_t text[100];
         disk_init(&disk, NULL);
-        require(blob_open(&disk.io, coder, 0, &blob) == 0);
+        require(blob_open(&disk.io, coder, NULL, &blob) == 0);
         for (int write = 0; write <= i % 5; write++) {
             random_text(random, (enum text_kind)(i % TEXT_KINDS), text, sizeof text);
             uint64_t block = random_below(random, (size_t)1 << i % 4 * 5);

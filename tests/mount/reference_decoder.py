@@ -281,6 +281,23 @@ def read_state(source):
     return State(size, depth, read_ref(source))
 
 
+def is_missing(blob, ref):
+    end = ref.offset + ref.size
+    sectors = range(ref.offset // 512 * 512, end, 512)
+    return end > len(blob) or not all(any(blob[max(at, ref.offset):min(at + 512, end)]) for at in sectors)
+
+
+def lacks_a_piece(blob, ref, level, number):
+    if ref is None:
+        return False
+    try:
+        read_piece(blob, ref, level, number)
+    except BadPiece:
+        return is_missing(blob, ref)
+    return level > 0 and any(lacks_a_piece(blob, child, level - 1, FANOUT * number + i)
+                             for i, child in enumerate(read_node(blob, ref, level, number)))
+
+
 def read_piece(blob, ref, level, number):
     piece = blob[ref.offset:ref.offset + ref.size]
     if len(piece) != ref.size or check(piece, level * 2**56 + number) != ref.check:
@@ -335,11 +352,8 @@ def state_in_force(blob, unfinished):
     version, flags = source.take(2)
     require(version == 1 and flags <= 1, "the blob is of a newer format")
     stable, record = read_state(source), read_ref(source)
-    if unfinished and flags & 1:
-        try:
-            read_blocks(blob, stable)
-        except BadPiece:
-            stable = EMPTY
+    if unfinished and flags & 1 and lacks_a_piece(blob, stable.root, stable.depth, 0):
+        stable = EMPTY
     if record:
         require(record.size == 30, "a commit record has a bad size")
         try:
@@ -424,6 +438,19 @@ def load_books(private):
     return books
 
 
+def may_be_torn(path, unclean):
+    if not unclean.exists():
+        return False
+    epochs = [line.split()[1] for line in unclean.read_text().splitlines() if line.startswith("epoch ")]
+    if not epochs:
+        return path.stat().st_ctime >= unclean.stat().st_mtime - 60
+    with path.open("rb") as file:
+        start = file.read(HEADER_SIZE + 4)
+        if start and not any(start[:HEADER_SIZE]):
+            return file.seek(0, os.SEEK_HOLE) == 0
+    return (int.from_bytes(start[HEADER_SIZE:], "little") - int(epochs[0], 16)) % 2**32 <= 1
+
+
 def read_tree(backing):
     """Maps each path in the mount to the bytes of a file, the target of a symlink, or else None."""
     private = Path(backing) / "@hufffs"
@@ -431,14 +458,12 @@ def read_tree(backing):
     require(not version.exists() or version.read_bytes() == b"1\n", "the layout is of a newer format")
     books = load_books(private)
     leaving = (private / "leaving").exists()
-    unfinished_since = unclean.stat().st_mtime - 60 if unclean.exists() else float("inf")
     tree = {}
 
     def visit(folder, prefix):
         for name, (path, is_blob) in sorted(served_names(folder, leaving).items()):
             if is_blob:
-                unfinished = path.stat().st_ctime >= unfinished_since
-                tree[prefix + name] = read_blob(path.read_bytes(), books, unfinished=unfinished)
+                tree[prefix + name] = read_blob(path.read_bytes(), books, None, may_be_torn(path, unclean))
             elif path.is_symlink():
                 tree[prefix + name] = os.readlink(path)
             elif path.is_file():

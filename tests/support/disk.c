@@ -4,8 +4,6 @@
 
 #include <stdlib.h>
 
-enum { SECTOR_BYTES = 512 };
-
 struct change {
     struct bytes written; /* none for a truncation */
     size_t offset;        /* or the new length */
@@ -128,9 +126,16 @@ static int64_t disk_length(struct blob_io *io)
     return error ? error : (int64_t)disk_of(io)->cached.size;
 }
 
+/* This disk does not tell holes from zeros. */
+static bool disk_starts_with_hole(struct blob_io *io)
+{
+    return all_zero(disk_of(io)->cached.data, MIN(disk_of(io)->cached.size, SECTOR_BYTES));
+}
+
 void disk_init(struct disk *disk, const struct bytes *content)
 {
-    *disk = (struct disk){.io = {disk_read, disk_write, disk_sync, disk_truncate, disk_length}};
+    *disk = (struct disk){.io = {disk_read, disk_write, disk_sync, disk_truncate, disk_length,
+                                 disk_starts_with_hole}};
     if (content) {
         bytes_copy(&disk->cached, content);
         bytes_copy(&disk->durable, content);
@@ -145,6 +150,12 @@ void disk_free(struct disk *disk)
     free(disk->durable.data);
 }
 
+/* The offset within a write at which the sector of offset `at` starts. */
+static size_t sector_start(const struct change *change, size_t at)
+{
+    return at - MIN(at, (change->offset + at) % SECTOR_BYTES);
+}
+
 static void apply_torn(struct bytes *image, const struct change *change, struct random *random)
 {
     size_t size = change->written.size;
@@ -152,6 +163,12 @@ static void apply_torn(struct bytes *image, const struct change *change, struct 
         return;
     size_t from = random_below(random, size);
     size_t to = from + random_below(random, size - from + 1);
+    size_t old_end = MIN(MAX(image->size, change->offset), change->offset + size);
+    if (old_end == change->offset ||
+        all_zero(image->data + change->offset, old_end - change->offset)) {
+        from = sector_start(change, from);
+        to = to < size ? sector_start(change, to) : to;
+    }
     bytes_write(image, change->written.data + from, to - from, change->offset + from);
     if (random_below(random, 2)) /* the new length arrived, with zeros for the rest */
         bytes_resize(image, MAX(image->size, change->offset + size));

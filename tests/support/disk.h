@@ -39,8 +39,8 @@ void disk_init(struct disk *disk, const struct bytes *content);
 void disk_free(struct disk *disk);
 
 /*
- * One possible outcome of a power cut now. Unsynced changes are dropped, reordered and torn: at
- * any byte, except that the first sector is written whole or not at all.
+ * One possible outcome of a power cut now. Unsynced changes are dropped, reordered and torn. Old
+ * bytes are torn anywhere, but the first sector and new sectors are written whole or not at all.
  */
 void disk_after_power_cut(const struct disk *disk, struct random *random, struct bytes *image);
 

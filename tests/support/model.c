@@ -16,10 +16,11 @@ int read_whole_blob(struct blob *blob, struct bytes *content)
     return 0;
 }
 
-int read_whole_disk(struct disk *disk, struct coder *coder, unsigned flags, struct bytes *content)
+int read_whole_disk(struct disk *disk, struct coder *coder, const struct blob_crash *crash,
+                    struct bytes *content)
 {
     struct blob *blob = NULL;
-    int error = blob_open(&disk->io, coder, flags, &blob);
+    int error = blob_open(&disk->io, coder, crash, &blob);
     if (!error)
         error = read_whole_blob(blob, content);
     blob_close(blob);

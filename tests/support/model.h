@@ -9,7 +9,8 @@
 int read_whole_blob(struct blob *blob, struct bytes *content);
 
 /* The same for the blob on a disk, which it opens and closes. */
-int read_whole_disk(struct disk *disk, struct coder *coder, unsigned flags, struct bytes *content);
+int read_whole_disk(struct disk *disk, struct coder *coder, const struct blob_crash *crash,
+                    struct bytes *content);
 
 bool bytes_equal(const struct bytes *a, const struct bytes *b);
 

@@ -5,6 +5,9 @@
 #include "tests/support/model.h"
 #include "tests/support/test.h"
 
+static const _Atomic uint32_t rig_epoch = 7;
+static const struct blob_crash power_cut = {.writes_lost = true, .epoch = 7};
+
 struct rig {
     struct coder *coder;
     struct disk disk;
@@ -17,7 +20,8 @@ struct rig {
 static inline void rig_reopen(struct rig *rig)
 {
     blob_close(rig->blob);
-    assert_ok(blob_open(&rig->disk.io, rig->coder, 0, &rig->blob));
+    assert_ok(blob_open(&rig->disk.io, rig->coder, NULL, &rig->blob));
+    blob_use_epochs(rig->blob, &rig_epoch);
 }
 
 /* Starts again with an empty file. */

@@ -21,7 +21,7 @@ static int count_lost_blocks(struct rig *rig)
 {
     struct blob *blob;
     uint8_t text[BLOCK_BUFFER_BYTES];
-    int error = blob_open(&rig->disk.io, rig->coder, 0, &blob);
+    int error = blob_open(&rig->disk.io, rig->coder, NULL, &blob);
     if (error) {
         assert_true(error_is_format(error));
         return BLOCKS;
@@ -108,6 +108,32 @@ static void a_cut_blob_can_be_written_without_further_loss(void **state)
     rig_expect_model(rig);
 }
 
+static bool opens_as_torn(struct rig *rig, const struct blob_crash *crash)
+{
+    struct blob *blob;
+    assert_ok(blob_open(&rig->disk.io, rig->coder, crash, &blob));
+    bool torn = blob_status(blob).torn;
+    assert_int_equal(blob_size(blob), torn ? 0 : rig->model.size);
+    blob_close(blob);
+    return torn;
+}
+
+static void only_a_missing_piece_of_an_unsynced_epoch_makes_a_blob_torn(void **state)
+{
+    struct rig *rig = *state;
+    rig_write(rig, TEXT_PROSE, 0, 2 * (size_t)BLOCK_BYTES);
+    assert_ok(blob_commit(rig->blob));
+    rig->disk.cached.data[1000] ^= 1;
+    assert_false(opens_as_torn(rig, &power_cut));
+    memset(rig->disk.cached.data + rig->disk.cached.size / SECTOR_BYTES * SECTOR_BYTES - 4096, 0,
+           SECTOR_BYTES);
+    for (uint32_t epoch = rig_epoch - 3; epoch < rig_epoch + 3; epoch++)
+        assert_int_equal(opens_as_torn(rig, &(struct blob_crash){true, false, epoch}),
+                         epoch == rig_epoch || epoch + 1 == rig_epoch);
+    assert_false(opens_as_torn(rig, &(struct blob_crash){false, false, rig_epoch}));
+    assert_false(opens_as_torn(rig, NULL));
+}
+
 static void newer_versions_and_impossible_sizes_are_refused(void **state)
 {
     uint8_t bytes[HEADER_BYTES];
@@ -130,6 +156,7 @@ int main(void)
         rig_test(overwritten_ranges_give_the_right_bytes_or_an_error),
         rig_test(a_block_in_the_wrong_place_is_damage),
         rig_test(a_cut_blob_can_be_written_without_further_loss),
+        rig_test(only_a_missing_piece_of_an_unsynced_epoch_makes_a_blob_torn),
         cmocka_unit_test(newer_versions_and_impossible_sizes_are_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -77,7 +77,7 @@ static void a_read_error_is_not_taken_for_an_unfinished_commit(void **state)
     rig->disk.fail_with = -EIO;
     for (size_t call = 1; call < 100; call++) {
         rig->disk.fail_at = rig->disk.calls + call;
-        int error = read_whole_disk(&rig->disk, rig->coder, BLOB_AFTER_CRASH, &rig->scratch);
+        int error = read_whole_disk(&rig->disk, rig->coder, &power_cut, &rig->scratch);
         assert_true(error == -EIO || (error == 0 && bytes_equal(&rig->scratch, &rig->model)));
     }
 }

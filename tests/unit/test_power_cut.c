@@ -25,12 +25,12 @@ static uint64_t version_of(const struct bytes *content)
 }
 
 /* Returns the number of the version that the image holds, from `oldest` on; or else -1. */
-static int find_version(struct trial *trial, const struct bytes *image, unsigned flags,
-                        size_t oldest)
+static int find_version(struct trial *trial, const struct bytes *image,
+                        const struct blob_crash *crash, size_t oldest)
 {
     struct disk disk;
     disk_init(&disk, image);
-    int error = read_whole_disk(&disk, trial->rig->coder, flags, &trial->rig->scratch);
+    int error = read_whole_disk(&disk, trial->rig->coder, crash, &trial->rig->scratch);
     disk_free(&disk);
     uint64_t version = version_of(&trial->rig->scratch);
     for (size_t i = trial->count; !error && i-- > oldest;)
@@ -43,10 +43,11 @@ static void crash_here(void *context)
 {
     struct trial *trial = context;
     trial->points++;
-    trial->faults += find_version(trial, &trial->rig->disk.cached, 0, trial->committed) < 0;
+    trial->faults += find_version(trial, &trial->rig->disk.cached, &(struct blob_crash){0},
+                                  trial->committed) < 0;
     for (int cut = 0; cut < CUTS_PER_POINT; cut++) {
         disk_after_power_cut(&trial->rig->disk, &trial->chance, &trial->image);
-        trial->faults += find_version(trial, &trial->image, BLOB_AFTER_CRASH, trial->synced) < 0;
+        trial->faults += find_version(trial, &trial->image, &power_cut, trial->synced) < 0;
     }
 }
 
@@ -56,7 +57,7 @@ static void reboot(struct trial *trial)
     struct rig *rig = trial->rig;
     struct disk before = rig->disk;
     disk_after_power_cut(&before, &trial->chance, &trial->image);
-    int version = find_version(trial, &trial->image, BLOB_AFTER_CRASH, trial->synced);
+    int version = find_version(trial, &trial->image, &power_cut, trial->synced);
     if (version < 0) {
         trial->faults++;
         return;
@@ -71,7 +72,8 @@ static void reboot(struct trial *trial)
     disk_free(&before);
 
     blob_close(rig->blob);
-    assert_ok(blob_open(&rig->disk.io, rig->coder, BLOB_AFTER_CRASH, &rig->blob));
+    assert_ok(blob_open(&rig->disk.io, rig->coder, &power_cut, &rig->blob));
+    blob_use_epochs(rig->blob, &rig_epoch);
     assert_ok(blob_status(rig->blob).torn ? blob_truncate(rig->blob, 0) : blob_sync(rig->blob));
 }
 

@@ -1,0 +1,30 @@
+/* The kernel's table of mounts. */
+#ifndef HUFFFS_MOUNTS_H
+#define HUFFFS_MOUNTS_H
+
+#include <stdbool.h>
+#include <sys/types.h>
+
+#define HUFFFS_TYPE "fuse.hufffs"
+
+/* The strings are valid during the visit. */
+struct mount_row {
+    dev_t device;
+    const char *root; /* the folder of the filesystem that is mounted */
+    const char *point;
+    const char *type;
+    const char *source;
+};
+
+/* Visits the mounts, oldest first. The first result that is not 0 ends that, and is returned. */
+typedef int mount_visitor(void *context, const struct mount_row *row);
+int mounts_visit(mount_visitor *visit, void *context);
+
+/* Whether the filesystem with this device number is a hufffs mount. */
+bool mounts_is_hufffs(dev_t device);
+
+/* The part of the absolute `path` below `folder`: empty if they are equal, NULL if it is outside.
+ */
+const char *path_below(const char *path, const char *folder);
+
+#endif
