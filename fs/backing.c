@@ -4,10 +4,13 @@
 #include "core/base/fd.h"
 #include "core/cli/book_option.h"
 #include "core/store/walk.h"
+#include "fs/control.h"
 #include "fs/log.h"
+#include "fs/mounted.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
+#include <string.h>
 
 int given_book_load(const char *path, bool for_encoding, struct given_book *book)
 {
@@ -22,6 +25,11 @@ void given_book_free(struct given_book *book)
     *book = (struct given_book){0};
 }
 
+bool book_is_empty(const struct codec *codec)
+{
+    return book_entry_count(codec_book(codec)) == 0;
+}
+
 static void explain(const char *path, enum store_access access, int error)
 {
     if (error == -ENOENT)
@@ -29,6 +37,10 @@ static void explain(const char *path, enum store_access access, int error)
     else if (error == -ENOTDIR)
         complain("%s: it, or %s in it, is not a directory; name a backing directory", path,
                  STORE_FOLDER);
+    else if (error == -E_NESTED)
+        complain("%s: it lies inside another backing directory, which has the folder %s; name that "
+                 "one, or move this out",
+                 path, STORE_FOLDER);
     else if (error == -EBUSY)
         complain("%s: already mounted or in use by another hufffs; unmount that first", path);
     else if (error == -E_DAMAGED)
@@ -40,37 +52,66 @@ static void explain(const char *path, enum store_access access, int error)
         complain("%s: %s", path, error_text(error));
 }
 
-/* Blobs coded with the books of a second store would be unreadable through the first. */
-static bool is_inside_another(const char *path)
+/* A backing directory that is kept in a mount, as a backup say, is still one. */
+static bool find_mount(const char *path, struct mounted *mounted)
 {
     int dir = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    struct stat own;
-    struct stat above;
-    if (dir < 0 || dir_has_store(dir) || fstat(dir, &own) < 0) {
-        fd_close(dir);
-        return false;
-    }
-    /* Another user's store, in /tmp say, has no claim on us. */
-    while ((dir = dir_go_up(dir)) >= 0 &&
-           !(dir_has_store(dir) && fstatat(dir, STORE_FOLDER, &above, 0) == 0 &&
-             above.st_uid == own.st_uid))
-        continue;
+    bool found = dir >= 0 && !dir_has_store(dir) && mounted_find(path, mounted) == 0;
     fd_close(dir);
-    return dir >= 0;
+    return found;
+}
+
+bool backing_is_mount(const char *path)
+{
+    struct mounted mounted;
+    bool found = find_mount(path, &mounted);
+    if (found)
+        complain("%s: it is %s hufffs mount, not a backing directory; that of the mount is %s",
+                 path, mounted.is_point ? "a" : "in a", mounted.backing);
+    return found;
+}
+
+int backing_resolve(const char *path, char resolved[PATH_MAX])
+{
+    struct mounted mounted;
+    (void)snprintf(resolved, PATH_MAX, "%s", path);
+    if (!find_mount(path, &mounted))
+        return 0;
+    (void)mounted_ask(&mounted, IOCTL_SETTLE, NULL); /* so that open files count as they are now */
+    const char *name;
+    char *inside = path_join(mounted.inside, ".");
+    int root = open(mounted.backing, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    int dir = root < 0 ? last_error() : (inside ? walk_open_parent(root, inside, &name) : -ENOMEM);
+    int error = dir < 0 ? dir : fd_real_path(dir, resolved);
+    if (error)
+        complain("%s: it is in a mount of %s: %s", path, mounted.backing, error_text(error));
+    fd_close(dir);
+    fd_close(root);
+    free(inside);
+    return error;
+}
+
+/* Our folders hold files that are no part of the tree, or are stored under other names. */
+static bool is_our_folder(const char *path)
+{
+    char *real = realpath(path, NULL);
+    bool is_ours = real && (strstr(real, "/" STORE_FOLDER "/") || name_is_reserved(basename(real)));
+    free(real);
+    return is_ours;
 }
 
 int backing_open(const char *path, enum store_access access, bool even_leaving,
                  struct store **store)
 {
-    if (access == STORE_WRITE && is_inside_another(path)) {
-        complain("%s: it lies inside another backing directory, which has the folder %s; name that "
-                 "one, or move this out",
-                 path, STORE_FOLDER);
+    if (backing_is_mount(path))
         return -EINVAL;
-    }
     int error = store_open(path, access, log_line, store);
     if (error) {
         explain(path, access, error);
+    } else if ((*store)->is_part && is_our_folder(path)) {
+        complain("%s: it is a folder of hufffs itself; name the backing directory", path);
+        (void)store_close(*store);
+        error = -EINVAL;
     } else if (!even_leaving && store_has(*store, LEAVING_FILE)) {
         complain("%s: it is partly decompressed; run 'hufffs --decompress' again to finish", path);
         (void)store_close(*store);
@@ -101,17 +142,19 @@ int backing_begin(const char *path, struct store *store, struct given_book *book
     const struct codec *codec = NULL;
     int error = 0;
     if (book && book->codec) {
-        error = writes ? books_install(store, &book->file) : 0;
+        uint64_t last;
+        bool as_current = !book_is_empty(book->codec) || books_current(store, &last) < 0;
+        error = writes ? books_install(store, &book->file, as_current) : 0;
         if (error) {
             complain("%s: cannot store the book: %s", path, error_text(error));
             return error;
         }
-        codec = writes ? book->codec : NULL;
+        codec = writes && as_current ? book->codec : NULL;
         error = books_adopt(store, book->codec);
         book->codec = NULL;
-    } else if (writes) {
-        codec = last_book(path, store);
     }
+    if (writes && !codec)
+        codec = last_book(path, store);
     if (!error)
         error = store_begin(store, codec, coding_flags);
     if (error)

@@ -13,7 +13,19 @@ struct given_book {
 int given_book_load(const char *path, bool for_encoding, struct given_book *book);
 void given_book_free(struct given_book *book);
 
-/* Refuses a directory that is half decompressed, unless `even_leaving`. */
+/* Whether the book has no entries, and so counts as none. */
+bool book_is_empty(const struct codec *codec);
+
+/* Whether `path` is a hufffs mount or a folder in one, and no backing directory. It says so. */
+bool backing_is_mount(const char *path);
+
+/*
+ * For a command that only reads: gives the place in the backing directory of a mount or a folder in
+ * one, and else `path` itself.
+ */
+int backing_resolve(const char *path, char resolved[PATH_MAX]);
+
+/* Refuses a mount, and a directory that is half decompressed unless `even_leaving`. */
 int backing_open(const char *path, enum store_access access, bool even_leaving,
                  struct store **store);
 

@@ -22,7 +22,7 @@ static int switch_over(struct file *file, const struct entry *plain, const struc
     if (!error)
         error = check_call(fsync(temp->fd));
     if (!error)
-        error = move_publish(plain, true, temp->dir, temp->name, false);
+        error = move_publish(plain, true, temp, false);
     struct entry blob;
     if (error || (error = twin_find(plain, &blob)))
         return error;

@@ -313,7 +313,8 @@ void inode_show(struct mount *mount, const struct inode *inode, struct stat *sta
 {
     pthread_mutex_lock(&mount->lock);
     status->st_ino = shown_number(mount, status->st_dev, status->st_ino);
-    if (inode == mount->root && mount->store->folder >= 0 && status->st_nlink > 2)
+    if (inode == mount->root && mount->store->folder >= 0 && !mount->store->is_part &&
+        status->st_nlink > 2)
         status->st_nlink--;
     if (inode && S_ISREG(inode->type)) {
         if (inode->is_blob)

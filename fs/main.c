@@ -14,15 +14,23 @@ static int compress_then_mount(const struct options *options)
     int status = verb_compress(options);
     if (mounts && status != EXIT_SUCCESS)
         complain("%s: not mounted", options->operands[1]);
-    return status == EXIT_SUCCESS && mounts ? start_mount(options) : status;
+    struct options mounting = *options;
+    mounting.book = NULL; /* it is stored, and its file may just have become a blob */
+    return status == EXIT_SUCCESS && mounts ? start_mount(&mounting) : status;
 }
 
 int main(int argc, char **argv)
 {
     static int (*const verbs[])(const struct options *) = {
-        [VERB_MOUNT] = start_mount,          [VERB_UNMOUNT] = verb_unmount,
-        [VERB_CHECK] = verb_check,           [VERB_COMPRESS] = compress_then_mount,
-        [VERB_DECOMPRESS] = verb_decompress, [VERB_STATS] = verb_stats,
+        [VERB_MOUNT] = start_mount,
+        [VERB_UNMOUNT] = verb_unmount,
+        [VERB_CHECK] = verb_check,
+        [VERB_COMPRESS] = compress_then_mount,
+        [VERB_DECOMPRESS] = verb_decompress,
+        [VERB_STATS] = verb_stats,
+        [VERB_SYNC] = verb_sync,
+        [VERB_PRUNE] = verb_prune,
+        [VERB_REMOUNT] = verb_remount,
     };
     struct options options;
     int status;

@@ -25,6 +25,8 @@ struct mount {
     struct cache *cache;
     struct notifier *notifier;
     bool read_only;
+    bool syncs_folders; /* after each change in one */
+    unsigned max_read;
 
     pthread_rwlock_t names;
     pthread_mutex_t lock; /* over the fields below, and those of inodes and files that say so */

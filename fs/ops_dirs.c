@@ -1,6 +1,7 @@
 /* FUSE requests on open folders. */
 #include "core/base/error.h"
 #include "fs/commit.h"
+#include "fs/control.h"
 #include "fs/listing.h"
 #include "fs/request.h"
 

@@ -9,14 +9,17 @@
 #include <getopt.h>
 #include <limits.h>
 #include <stdlib.h>
+#include <sys/mount.h>
 
 enum { DEFAULT_CACHE_BYTES = 32 << 20, GO_ON = -1 };
-enum { LONG_VERB = 256, LONG_BOOK = LONG_VERB + VERB_STATS + 1, LONG_SALVAGE, LONG_JSON };
+enum { LONG_VERB = 256, LONG_BOOK = LONG_VERB + VERBS, LONG_SALVAGE, LONG_JSON };
 
 static const char help[] =
     "Usage: hufffs BACKING MOUNTPOINT [--book BOOK] [-f] [-o OPTIONS]\n"
     "       hufffs --unmount MOUNTPOINT\n"
+    "       hufffs --sync PATH\n"
     "       hufffs --compress BACKING [MOUNTPOINT] [--book BOOK]\n"
+    "       hufffs --prune BACKING\n"
     "       hufffs --decompress BACKING\n"
     "       hufffs --check BACKING [PATH...] [--salvage OUTDIR]\n"
     "       hufffs --stats BACKING [--json]\n"
@@ -32,7 +35,9 @@ static const char help[] =
     "  -o allow_other    let other users in; see mount.fuse3(8) for more options\n"
     "\n"
     "  --unmount         unmount, and return when all data is on disk\n"
+    "  --sync            return when all that was written to the mount of PATH is on disk\n"
     "  --compress        turn every file into a blob of the current book, training one if need be\n"
+    "  --prune           remove the old books that no file needs\n"
     "  --decompress      turn every blob back into a plain file, and remove all that is ours\n"
     "  --check           verify every book and block; exit with 1 if there is damage\n"
     "  --salvage OUTDIR  also write out all that still reads\n"
@@ -46,6 +51,8 @@ static const struct option long_options[] = {
     {"compress", no_argument, NULL, LONG_VERB + VERB_COMPRESS},
     {"decompress", no_argument, NULL, LONG_VERB + VERB_DECOMPRESS},
     {"stats", no_argument, NULL, LONG_VERB + VERB_STATS},
+    {"sync", no_argument, NULL, LONG_VERB + VERB_SYNC},
+    {"prune", no_argument, NULL, LONG_VERB + VERB_PRUNE},
     {"book", required_argument, NULL, LONG_BOOK},
     {"salvage", required_argument, NULL, LONG_SALVAGE},
     {"json", no_argument, NULL, LONG_JSON},
@@ -64,6 +71,8 @@ static const struct {
     [VERB_COMPRESS] = {1, 2, "a backing directory, and a mountpoint if it is to be mounted"},
     [VERB_DECOMPRESS] = {1, 1, "one backing directory"},
     [VERB_STATS] = {1, 1, "one backing directory"},
+    [VERB_SYNC] = {1, 1, "one path in a mount"},
+    [VERB_PRUNE] = {1, 1, "one backing directory"},
 };
 
 /* Options that fstab lines carry for mount(8) and systemd, and those on atime, which never moves.
@@ -74,6 +83,26 @@ static const char *const ignored[] = {
     "atime",         "noatime",  "relatime",   "norelatime", "strictatime",
     "nostrictatime", "diratime", "nodiratime", "lazytime",   "nolazytime",
 };
+
+static const struct {
+    const char *sets;
+    const char *clears;
+    unsigned long flag;
+} kernel_flags[] = {
+    {"ro", "rw", MS_RDONLY},       {"nosuid", "suid", MS_NOSUID},     {"nodev", "dev", MS_NODEV},
+    {"noexec", "exec", MS_NOEXEC}, {"sync", "async", MS_SYNCHRONOUS}, {"dirsync", "", MS_DIRSYNC},
+};
+
+static void note_kernel_flag(struct options *options, const char *option)
+{
+    for (size_t i = 0; i < COUNT_OF(kernel_flags); i++) {
+        if (strcmp(option, kernel_flags[i].sets) == 0)
+            options->kernel_flags |= kernel_flags[i].flag;
+        else if (*option && strcmp(option, kernel_flags[i].clears) == 0)
+            options->kernel_flags &= ~kernel_flags[i].flag;
+    }
+    options->read_only = options->kernel_flags & MS_RDONLY;
+}
 
 static const char *value_of(const char *option, const char *prefix)
 {
@@ -131,8 +160,14 @@ static int take_mount_option(void *context, const char *option, int key, struct 
         (void)usage_error("decoder=%s is neither 'fast' nor 'avl'", value);
         return -1;
     }
-    if (strcmp(option, "ro") == 0 || strcmp(option, "rw") == 0)
-        options->read_only = option[1] == 'o';
+    if ((value = value_of(option, "subtype=")) && strcmp(value, "hufffs") != 0) {
+        (void)usage_error("%s is not possible: mounts are found by the type fuse.hufffs", option);
+        return -1;
+    }
+    if ((value = value_of(option, "max_read=")))
+        options->max_read = (unsigned)strtoul(value, NULL, 10);
+    options->remount |= strcmp(option, "remount") == 0;
+    note_kernel_flag(options, option);
     return !*option || is_ignored(option) ? 0
                                           : fuse_opt_add_opt_escaped(&options->for_libfuse, option);
 }
@@ -151,8 +186,7 @@ static int take_mount_options(struct options *options, char *list)
 static int set_verb(struct options *options, enum verb verb)
 {
     if (options->verb != VERB_MOUNT && options->verb != verb)
-        return usage_error(
-            "give only one of --unmount, --compress, --decompress, --check, --stats");
+        return usage_error("give only one command, such as --compress or --check");
     options->verb = verb;
     return GO_ON;
 }
@@ -203,7 +237,8 @@ static int check_combination(const struct options *options)
 
 bool options_parse(int argc, char **argv, struct options *options, int *status)
 {
-    *options = (struct options){.cache_bytes = DEFAULT_CACHE_BYTES};
+    *options =
+        (struct options){.kernel_flags = MS_NOSUID | MS_NODEV, .cache_bytes = DEFAULT_CACHE_BYTES};
     *status = GO_ON;
     for (int option; *status == GO_ON &&
                      (option = getopt_long(argc, argv, ":fo:hV", long_options, NULL)) != -1;)
@@ -212,6 +247,8 @@ bool options_parse(int argc, char **argv, struct options *options, int *status)
     options->operand_count = argc - optind;
     if (*status == GO_ON)
         *status = check_combination(options);
+    if (options->remount && options->verb == VERB_MOUNT)
+        options->verb = VERB_REMOUNT;
     return *status == GO_ON;
 }
 

@@ -5,7 +5,18 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-enum verb { VERB_MOUNT, VERB_UNMOUNT, VERB_CHECK, VERB_COMPRESS, VERB_DECOMPRESS, VERB_STATS };
+enum verb {
+    VERB_MOUNT,
+    VERB_UNMOUNT,
+    VERB_CHECK,
+    VERB_COMPRESS,
+    VERB_DECOMPRESS,
+    VERB_STATS,
+    VERB_SYNC,
+    VERB_PRUNE,
+    VERB_REMOUNT,
+    VERBS
+};
 
 struct options {
     enum verb verb;
@@ -17,6 +28,9 @@ struct options {
 
     bool foreground;
     bool read_only;
+    bool remount;
+    unsigned long kernel_flags; /* as mount(2) takes them */
+    unsigned max_read;          /* 0 if not given */
     size_t cache_bytes;
     unsigned coding_flags;
     char *for_libfuse; /* the -o options that are not ours; may be NULL */

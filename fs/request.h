@@ -6,16 +6,12 @@
 #include "fs/tree.h"
 
 #include <fuse_lowlevel.h>
-#include <sys/ioctl.h>
 
 /* Only this daemon changes the backing directory, so the kernel may remember what it is told. */
 #define VALID_SECONDS 86400.0
 
 /* Not that a name is missing, though: a file may be copied into the backing directory. */
 #define MISSING_SECONDS 1.0
-
-/* On any folder of the mount: make all data durable and compact. */
-#define IOCTL_SETTLE _IO('H', 0xc1)
 
 static inline struct mount *mount_of(fuse_req_t request)
 {

@@ -27,9 +27,9 @@ enum {
     WAKE_SIGNAL = SIGUSR1,
 };
 
-static void op_init(void *mount, struct fuse_conn_info *connection)
+static void op_init(void *context, struct fuse_conn_info *connection)
 {
-    (void)mount;
+    const struct mount *mount = context;
     /*
      * The whole list, as several of libfuse's defaults are wrong for us. Left out, the kernel
      * truncates for O_TRUNC and clears setuid bits itself, and always lists with status.
@@ -38,6 +38,7 @@ static void op_init(void *mount, struct fuse_conn_info *connection)
                        (FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_WRITEBACK_CACHE |
                         FUSE_CAP_READDIRPLUS | FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_POSIX_ACL |
                         FUSE_CAP_DONT_MASK | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_IOCTL_DIR);
+    connection->max_read = mount->max_read; /* libfuse ends the session if the two differ */
     connection->max_write = DATA_MAX_REQUEST_BYTES;
     connection->max_background = BACKGROUND_REQUESTS;
     connection->time_gran = 1;

@@ -1,7 +1,9 @@
 #include "fs/start.h"
 
+#include "core/base/clock.h"
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/store/twins.h"
 #include "core/store/walk.h"
 #include "fs/backing.h"
 #include "fs/log.h"
@@ -10,12 +12,13 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mount.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 
 #define FUSE_DEVICE "/dev/fuse"
 
-enum { PLAIN_SEARCH_ENTRIES = 200, E_STOP = ECANCELED };
+enum { GLANCE_MS = 100, GLANCE_NAMES = 10000, E_STOP = ECANCELED };
 
 /* mount.fuse3 can do the mounting, and pass the open device in place of a mountpoint. */
 static bool is_premounted(const char *mountpoint)
@@ -80,12 +83,12 @@ static bool prepare_session(struct mount *mount, const struct options *options)
     char *name = NULL;
     char *list = NULL;
     char *all = NULL;
-    /* Ours come last, so that they hold: --unmount finds the backing directory by the name. */
+    /* The name comes first, so that -o fsname can replace it. */
     bool ready = asprintf(&name, "fsname=%s", source ? source : options->operands[0]) >= 0 &&
-                 fuse_opt_add_opt(&list, "default_permissions,noatime,subtype=hufffs") == 0 &&
                  fuse_opt_add_opt_escaped(&list, name) == 0 &&
-                 asprintf(&all, "%s%s%s", options->for_libfuse ? options->for_libfuse : "",
-                          options->for_libfuse ? "," : "", list) >= 0 &&
+                 asprintf(&all, "%s,%s%sdefault_permissions,noatime,subtype=hufffs", list,
+                          options->for_libfuse ? options->for_libfuse : "",
+                          options->for_libfuse ? "," : "") >= 0 &&
                  serve_prepare(mount, all);
     free(all);
     free(list);
@@ -94,24 +97,28 @@ static bool prepare_session(struct mount *mount, const struct options *options)
     return ready;
 }
 
-static int look_for_plain(void *context, const struct entry *entry, const char *path)
+struct glance {
+    int64_t deadline;
+    bool saw_plain;
+};
+
+static int glance_at(void *context, const struct entry *entry, const char *path)
 {
-    (void)path;
-    int *left = context;
+    struct glance *glance = context;
+    twins_mention(entry, path, complain);
     /* One with several links may have some outside, and then stays plain for good. */
-    if (S_ISREG(entry->status.st_mode) && !entry_is_blob(entry) && entry->status.st_size > 0 &&
-        entry->status.st_nlink == 1)
-        *left = -1;
-    return *left < 0 || --*left == 0 ? -E_STOP : 0;
+    glance->saw_plain |= S_ISREG(entry->status.st_mode) && !entry_is_blob(entry) &&
+                         entry->status.st_size > 0 && entry->status.st_nlink == 1;
+    return clock_ms() < glance->deadline ? 0 : -E_STOP;
 }
 
-/* Looks at the start of the tree only, so that mounting stays quick. */
-static void mention_plain_files(const char *backing, struct store *store)
+/* Mounting must stay quick, so this may see only the start of the tree. Look-ups log the rest. */
+static void mention_findings(const char *backing, struct mount *mount)
 {
-    int left = PLAIN_SEARCH_ENTRIES;
-    struct walker walker = {look_for_plain, .context = &left, .glance = PLAIN_SEARCH_ENTRIES};
-    (void)walk_tree(store->root, "", &walker);
-    if (left < 0)
+    struct glance glance = {clock_ms() + GLANCE_MS, false};
+    struct walker walker = {glance_at, .context = &glance, .glance = GLANCE_NAMES};
+    (void)walk_tree(mount->store->root, "", &walker);
+    if (glance.saw_plain && !mount->read_only)
         complain("%s has uncompressed files; 'hufffs --compress' converts them when it is not "
                  "mounted",
                  backing);
@@ -132,8 +139,8 @@ static int mount_and_serve(struct mount *mount, const struct options *options,
     }
     int error = backing_begin(backing, mount->store, book, options->coding_flags, NULL);
     given_book_free(book);
-    if (!error && !mount->read_only)
-        mention_plain_files(backing, mount->store);
+    if (!error)
+        mention_findings(backing, mount);
     if (error || fuse_daemonize(options->foreground) != 0) {
         fuse_session_unmount(mount->session);
         return first_error(error, -ECHILD);
@@ -149,7 +156,9 @@ static int mount_and_serve(struct mount *mount, const struct options *options,
 int start_mount(const struct options *options)
 {
     const char *backing = options->operands[0];
-    struct mount mount = {.read_only = options->read_only};
+    struct mount mount = {.read_only = options->read_only,
+                          .syncs_folders = options->kernel_flags & (MS_DIRSYNC | MS_SYNCHRONOUS),
+                          .max_read = options->max_read};
     struct given_book book = {0};
     int status = EXIT_FAILURE;
     fuse_set_log_func(log_for_libfuse);

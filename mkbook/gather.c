@@ -88,7 +88,7 @@ static int gather_file(struct gathering *job, const char *path, int path_fd)
     if (dir < 0)
         return dir;
     int fd = fd_reopen(path_fd, O_RDONLY);
-    bool is_blob = fd >= 0 && name_blob_stem(name) && !name_starts_as_text(fd);
+    bool is_blob = fd >= 0 && name_blob_stem(name) && !name_starts_as_plain(fd);
     if (is_blob)
         shelf_add_around(&job->shelf, dir);
     fd_close(dir);

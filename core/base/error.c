@@ -4,7 +4,8 @@
 
 bool error_is_format(int error)
 {
-    return error == -E_DAMAGED || error == -E_FOREIGN || error == -E_NEWER || error == -E_NO_BOOK;
+    return error == -E_DAMAGED || error == -E_FOREIGN || error == -E_NEWER || error == -E_NO_BOOK ||
+           error == -E_JOINED;
 }
 
 const char *error_text(int error)
@@ -18,6 +19,12 @@ const char *error_text(int error)
         return "written in a newer format version; upgrade hufffs";
     case E_NO_BOOK:
         return "its book is missing";
+    case E_JOINED:
+        return "several blobs joined into one file, which only 'hcz -d' reads";
+    case E_IN_USE:
+        return "in use by another program";
+    case E_CHANGED:
+        return "changed meanwhile";
     default:
         return strerror(-error);
     }

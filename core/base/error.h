@@ -1,6 +1,6 @@
 /*
  * The one error convention: a function that can fail returns a negative errno value, and zero or
- * a count on success. Four errno values have a meaning of our own.
+ * a count on success. Some errno values have a meaning of our own.
  */
 #ifndef HUFFFS_ERROR_H
 #define HUFFFS_ERROR_H
@@ -13,6 +13,10 @@ enum {
     E_FOREIGN = EMEDIUMTYPE,   /* not one of our files at all */
     E_NEWER = EPROTONOSUPPORT, /* a format version or feature that this program lacks */
     E_NO_BOOK = ENOKEY,        /* coded with a book that is not at hand */
+    E_JOINED = EMULTIHOP,      /* another blob follows this one in its file */
+
+    E_IN_USE = ETXTBSY,  /* another program has the file open */
+    E_CHANGED = EREMCHG, /* another program changed the file while we worked on it */
 };
 
 /* The error of the system call that just failed. */
@@ -33,7 +37,7 @@ static inline int first_error(int earlier, int later)
     return earlier < 0 ? earlier : later;
 }
 
-/* True for the four errors above. */
+/* True for the first five errors above. */
 bool error_is_format(int error);
 
 const char *error_text(int error);

@@ -29,6 +29,9 @@ struct blob;
 int blob_open(struct blob_io *io, struct coder *coder, const struct blob_crash *crash,
               struct blob **opened);
 
+/* Where the blob's own bytes end. This works on a file that blob_open() refuses as E_JOINED. */
+int64_t blob_measure(struct blob_io *io);
+
 /*
  * For a writer whose new blobs have their names before they are synced. A first commit is then
  * marked fresh and stamped with *epoch, which the writer raises whenever it syncs all its files.
@@ -79,19 +82,28 @@ int blob_sync(struct blob *blob); /* commits first */
 /* Syncs, then closes the gaps in the file. `go_on` (may be NULL) is asked before each step. */
 int blob_compact(struct blob *blob, bool (*go_on)(void *context), void *context);
 
+/* Adds zeros to the end of a committed blob's file, which mean nothing, until it has this length.
+ */
+enum { BLOB_MAX_PADDING = 64 };
+int blob_pad(struct blob *blob, uint64_t length);
+
 /* Gives back the space that changes since the last commit took. Then close the blob. */
 void blob_abandon(struct blob *blob);
 
 struct blob_status {
+    uint64_t length; /* of its file */
     uint64_t live_bytes;
     uint64_t wasted_bytes;
     bool changed;   /* since the last commit */
+    bool fresh;     /* its first content is not known to be on disk */
     bool unsettled; /* its last commit will be verified at each opening, until a sync */
     bool broken;
     bool mended;       /* a flipped bit in the header or the index was corrected in memory */
     bool stepped_back; /* the last commit was incomplete, and the one before it is in force */
     bool torn;         /* likewise for its first content: it opened as empty */
 };
+
+#define STEPPED_BACK_TEXT "its last change is incomplete or damaged, so it reads as before that"
 
 struct blob_status blob_status(struct blob *blob);
 

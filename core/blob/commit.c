@@ -122,6 +122,17 @@ int blob_sync(struct blob *blob)
     return error;
 }
 
+int blob_pad(struct blob *blob, uint64_t length)
+{
+    pthread_mutex_lock(&blob->lock);
+    struct space *space = &blob->space;
+    int error = space->io->truncate(space->io, MAX(length, space->length));
+    if (!error)
+        space->length = MAX(length, space->length);
+    pthread_mutex_unlock(&blob->lock);
+    return error;
+}
+
 void blob_roll_back(struct blob *blob)
 {
     struct state state = blob->committed;

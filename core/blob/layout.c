@@ -65,6 +65,11 @@ bool mend_one_bit(uint8_t *bytes, size_t size, uint64_t seed, uint32_t check)
     return false;
 }
 
+bool header_has_magic(const uint8_t *bytes, size_t size)
+{
+    return size >= sizeof magic && memcmp(bytes, magic, sizeof magic) == 0;
+}
+
 /* Why bytes that fail the checksum are no header. */
 static int diagnose(const uint8_t *from, size_t size)
 {

@@ -50,6 +50,9 @@ void state_pack(const struct state *state, uint8_t *to);
 int state_unpack(const uint8_t *from, struct state *state);
 void header_pack(const struct header *header, uint8_t *to);
 
+/* Whether a file that starts with these bytes claims to be a blob. */
+bool header_has_magic(const uint8_t *bytes, size_t size);
+
 /* Takes the first `size` bytes of a blob. Returns 1 if it had to mend a bit. */
 int header_unpack(const uint8_t *from, size_t size, struct header *header);
 

@@ -113,21 +113,54 @@ void blob_adopt(struct blob *blob, const struct state *state)
     blob->space.end = MAX(state->end, record.offset + record.size);
 }
 
+/* Serving only the first of `cat a.hcz b.hcz` would hide the second, and a write would cut it off.
+ */
+static int check_nothing_follows(const struct space *space)
+{
+    uint8_t bytes[BLOB_MAX_PADDING + HEADER_BYTES];
+    if (space->length < space->end + HEADER_BYTES)
+        return 0;
+    ssize_t got = space->io->read(space->io, bytes, sizeof bytes, space->end);
+    if (got < 0)
+        return (int)got;
+    size_t at = 0;
+    while (at < (size_t)got && bytes[at] == 0)
+        at++;
+    return header_unpack(bytes + at, (size_t)got - at, &(struct header){0}) >= 0 ? -E_JOINED : 0;
+}
+
+static struct blob *new_blob(struct blob_io *io, struct coder *coder)
+{
+    struct blob *blob = calloc(1, sizeof *blob);
+    if (blob) {
+        pthread_mutex_init(&blob->lock, NULL);
+        blob->coder = coder;
+        blob->space.io = io;
+    }
+    return blob;
+}
+
 int blob_open(struct blob_io *io, struct coder *coder, const struct blob_crash *crash,
               struct blob **opened)
 {
-    struct blob *blob = calloc(1, sizeof *blob);
-    if (!blob)
-        return -ENOMEM;
-    pthread_mutex_init(&blob->lock, NULL);
-    blob->coder = coder;
-    blob->space.io = io;
-    int error = load(blob, crash);
+    struct blob *blob = new_blob(io, coder);
+    int error = blob ? load(blob, crash) : -ENOMEM;
+    if (!error)
+        error = check_nothing_follows(&blob->space);
     if (error)
         blob_close(blob);
     else
         *opened = blob;
     return error;
+}
+
+int64_t blob_measure(struct blob_io *io)
+{
+    struct blob *blob = new_blob(io, NULL);
+    int error = blob ? load(blob, NULL) : -ENOMEM;
+    int64_t end = error ? error : (int64_t)MIN(blob->space.end, blob->space.length);
+    blob_close(blob);
+    return end;
 }
 
 void blob_close(struct blob *blob)
@@ -145,6 +178,8 @@ struct blob_status blob_status(struct blob *blob)
     pthread_mutex_lock(&blob->lock);
     const struct space *space = &blob->space;
     struct blob_status status = {
+        .length = space->length,
+        .fresh = blob->header.fresh,
         .live_bytes = space->live,
         .wasted_bytes = space->length - MIN(space->length, HEADER_BYTES + space->live),
         .changed = blob->changed,

@@ -60,6 +60,12 @@ bool book_file_has_magic(const uint8_t *bytes, size_t size)
     return size >= sizeof magic && memcmp(bytes, magic, sizeof magic) == 0;
 }
 
+bool book_file_peek_id(const uint8_t start[BOOK_FILE_ID_END], uint64_t *id)
+{
+    *id = load_le64(start + AT_ID);
+    return book_file_has_magic(start, BOOK_FILE_ID_END);
+}
+
 int book_file_check(struct book_file *file)
 {
     const uint8_t *bytes = file->bytes;

@@ -23,4 +23,8 @@ int book_file_unpack(struct book_file *file, bool for_encoding, struct codec **c
 /* Whether a file that starts with these bytes claims to be a book. */
 bool book_file_has_magic(const uint8_t *bytes, size_t size);
 
+/* The same, and gives the id that it claims to have. */
+enum { BOOK_FILE_ID_END = 14 };
+bool book_file_peek_id(const uint8_t start[BOOK_FILE_ID_END], uint64_t *id);
+
 #endif

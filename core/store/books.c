@@ -6,8 +6,6 @@
 #include <string.h>
 #include <unistd.h>
 
-#define CURRENT_FILE "current"
-
 enum { ID_DIGITS = 16 };
 
 struct loaded_book {
@@ -29,6 +27,12 @@ static bool parse_id(const char *text, size_t size, uint64_t *id)
     memcpy(digits, text, size < ID_DIGITS ? size : ID_DIGITS);
     *id = strtoull(digits, NULL, 16);
     return strspn(digits, "0123456789abcdef") == ID_DIGITS;
+}
+
+bool books_parse_name(const char *name, uint64_t *id)
+{
+    return parse_id(name, strlen(name), id) && (strcmp(name, books_name(*id, 0).text) == 0 ||
+                                                strcmp(name, books_name(*id, 1).text) == 0);
 }
 
 int books_read_copy(struct store *store, uint64_t id, int copy, struct book_file *file)
@@ -61,7 +65,7 @@ int books_current(struct store *store, uint64_t *id)
     return error;
 }
 
-int books_install(struct store *store, const struct book_file *file)
+int books_install(struct store *store, const struct book_file *file, bool as_current)
 {
     int error = 0;
     for (int copy = 0; copy < BOOK_COPIES && !error; copy++) {
@@ -70,7 +74,7 @@ int books_install(struct store *store, const struct book_file *file)
             error = store_put(store, name.text, file->bytes, file->size);
     }
     uint64_t current;
-    if (error || (books_current(store, &current) == 0 && current == file->id))
+    if (error || !as_current || (books_current(store, &current) == 0 && current == file->id))
         return error;
     char line[ID_DIGITS + 2];
     (void)snprintf(line, sizeof line, BOOK_ID_FORMAT "\n", file->id);
@@ -140,8 +144,7 @@ int books_list(struct store *store, uint64_t **ids, size_t *count)
     *ids = calloc(names.count + 1, sizeof **ids);
     for (size_t i = 0; *ids && i < names.count; i++) {
         uint64_t id;
-        if (parse_id(names.items[i], strlen(names.items[i]), &id) &&
-            (*count == 0 || (*ids)[*count - 1] != id))
+        if (books_parse_name(names.items[i], &id) && (*count == 0 || (*ids)[*count - 1] != id))
             (*ids)[(*count)++] = id;
     }
     names_free(&names);

@@ -16,8 +16,11 @@ struct book_name {
 };
 struct book_name books_name(uint64_t id, int copy);
 
-/* Stores both copies durably, then makes the book the current one. */
-int books_install(struct store *store, const struct book_file *file);
+/* Whether this is exactly the name of a copy of a book. */
+bool books_parse_name(const char *name, uint64_t *id);
+
+/* Stores both copies durably, and then may make the book the current one. */
+int books_install(struct store *store, const struct book_file *file, bool as_current);
 
 /* Hands the store a compiled book, which it frees when it closes. */
 int books_adopt(struct store *store, struct codec *codec);

@@ -26,12 +26,13 @@ int content_open(struct content *content, int fd, bool is_blob, struct coder *co
     return 0;
 }
 
-void content_close(struct content *content)
+int content_close(struct content *content)
 {
     blob_close(content->blob);
-    fd_close(content->io.fd);
+    int error = content->io.fd < 0 ? 0 : check_call(close(content->io.fd));
     content->blob = NULL;
     content->io.fd = -1;
+    return error;
 }
 
 int content_read(struct content *content, uint64_t block, uint8_t text[BLOCK_BUFFER_BYTES])

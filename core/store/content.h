@@ -14,7 +14,9 @@ struct content {
 /* Takes over `fd`, or passes it on if it is an error. After a failure there is nothing to close. */
 int content_open(struct content *content, int fd, bool is_blob, struct coder *coder,
                  const struct blob_crash *crash);
-void content_close(struct content *content);
+
+/* A network filesystem may report a failed write only here. */
+int content_close(struct content *content);
 
 /* Returns the size of the block: BLOCK_BYTES, or less for the last. */
 int content_read(struct content *content, uint64_t block, uint8_t text[BLOCK_BUFFER_BYTES]);

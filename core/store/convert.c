@@ -11,7 +11,7 @@ int convert_content(struct content *source, struct scan *scan, struct coder *cod
     if (!error)
         error = to_blob ? content_to_blob(source, scan, result.blob)
                         : content_to_plain(source, scan, fd);
-    content_close(&result);
+    error = first_error(error, content_close(&result));
     if (error)
         return error;
 

@@ -7,8 +7,6 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#define LOCK_FILE "lock"
-
 enum part { SERVING, WRITING };
 
 /* How long a daemon may take to notice that it was unmounted. */
@@ -37,6 +35,22 @@ int lock_take(struct store *store)
     while ((error = set_lock(fd, F_OFD_SETLK, SERVING, type)) == -EBUSY && clock_ms() < deadline)
         usleep(RETRY_US);
     return error ? error : set_lock(fd, F_OFD_SETLKW, WRITING, type);
+}
+
+int lock_retake(struct store *store)
+{
+    struct stat held;
+    struct stat present;
+    int fd = store_touch(store, LOCK_FILE);
+    if (fd < 0)
+        return fd;
+    int error = fstat(store->lock_fd, &held) < 0 || fstat(fd, &present) < 0 ? last_error() : 0;
+    if (!error && !same_inode(&held, &present) &&
+        !(error = set_lock(fd, F_OFD_SETLK, SERVING, F_WRLCK)) &&
+        !(error = set_lock(fd, F_OFD_SETLK, WRITING, F_WRLCK)))
+        error = check_call(dup3(fd, store->lock_fd, O_CLOEXEC));
+    close(fd);
+    return error;
 }
 
 void lock_stop_serving(struct store *store)

@@ -12,6 +12,9 @@
 /* Takes both parts as store->access requires. EBUSY if the directory is in use. */
 int lock_take(struct store *store);
 
+/* For a writer: takes them again if the lock file has gone. */
+int lock_retake(struct store *store);
+
 /* Gives up the first part. */
 void lock_stop_serving(struct store *store);
 

@@ -4,9 +4,11 @@
 #include "core/base/fd.h"
 
 #include <fcntl.h>
+#include <linux/fs.h>
 #include <linux/limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
@@ -53,6 +55,17 @@ static int set_times(const char *path, const struct stat *status)
     return check_call(utimensat(AT_FDCWD, path, times, 0));
 }
 
+/* The flags of chattr that an owner sets as wishes. The others describe how a file is stored. */
+static void copy_flags(int from, int to)
+{
+    int wanted = 0;
+    int present = 0;
+    (void)ioctl(from, FS_IOC_GETFLAGS, &wanted);
+    wanted &= FS_NODUMP_FL | FS_NOATIME_FL | FS_SYNC_FL;
+    if (wanted && ioctl(to, FS_IOC_GETFLAGS, &present) == 0)
+        (void)ioctl(to, FS_IOC_SETFLAGS, &(int){present | wanted});
+}
+
 int meta_copy(int from, int to)
 {
     struct fd_path source = fd_path(from);
@@ -61,6 +74,8 @@ int meta_copy(int from, int to)
     struct stat present;
     if (fstat(from, &wanted) < 0 || fstat(to, &present) < 0)
         return last_error();
+    if (S_ISREG(wanted.st_mode))
+        copy_flags(from, to);
     int error = 0;
     if (wanted.st_uid != present.st_uid || wanted.st_gid != present.st_gid)
         error = check_call(chown(target.text, wanted.st_uid, wanted.st_gid));

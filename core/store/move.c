@@ -219,7 +219,7 @@ int move_aside(const struct entry *entry)
     return error ? error : names_sync(entry->parent);
 }
 
-int move_publish(const struct entry *old, bool is_blob, int dir, const char *name, bool keep_source)
+int move_publish(const struct entry *old, bool is_blob, const struct temp *temp, bool keep_temp)
 {
     struct meta_kept kept;
     int error = meta_unlock_dir(old->parent, &kept);
@@ -230,8 +230,10 @@ int move_publish(const struct entry *old, bool is_blob, int dir, const char *nam
     if (!in_place)
         error = entry_prepare(old->parent, old->name, is_blob, &target);
     if (!error)
-        error = check_call(keep_source ? linkat(dir, name, target.dir, target.stored_name, 0)
-                                       : renameat(dir, name, target.dir, target.stored_name));
+        error = check_call(
+            keep_temp || temp->is_nameless
+                ? linkat(temp->dir, temp->name, target.dir, target.stored_name, AT_SYMLINK_FOLLOW)
+                : renameat(temp->dir, temp->name, target.dir, target.stored_name));
     if (!in_place)
         entry_close(&target);
     meta_restore(old->parent, &kept);

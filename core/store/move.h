@@ -32,8 +32,7 @@ int move_aside(const struct entry *entry);
  * The two steps of giving a file another form with the same content. Neither shows in the times of
  * the folder. The new form must be durable before the first, and its name before the second.
  */
-int move_publish(const struct entry *old, bool is_blob, int dir, const char *name,
-                 bool keep_source);
+int move_publish(const struct entry *old, bool is_blob, const struct temp *temp, bool keep_temp);
 int move_retire(const struct entry *old);
 
 #endif

@@ -52,17 +52,33 @@ static bool takes_suffix(const char *name)
     return strlen(name) + SUFFIX_BYTES <= NAME_MAX;
 }
 
+/* Waits for the holder of a lease to give it up, as any program's open() would. */
+static int open_leased(int dir, const char *name, int flags)
+{
+    struct stat status;
+    int path_fd = fd_open(dir, name, O_PATH, 0);
+    bool is_file = path_fd >= 0 && fstat(path_fd, &status) == 0 && S_ISREG(status.st_mode);
+    int fd = is_file ? fd_reopen(path_fd, flags & ~O_NONBLOCK) : -ENOENT;
+    fd_close(path_fd);
+    return fd;
+}
+
 /* The mount keeps access times as they are set, so our own reads must not move them. */
 static int open_quietly(int dir, const char *name, int flags)
 {
     int fd = fd_open(dir, name, flags | O_NOATIME, 0);
-    return fd == -EPERM ? fd_open(dir, name, flags, 0) : fd;
+    if (fd == -EPERM)
+        fd = fd_open(dir, name, flags, 0);
+    return fd == -EWOULDBLOCK ? open_leased(dir, name, flags) : fd;
 }
 
-bool name_starts_as_text(int fd)
+bool name_starts_as_plain(int fd)
 {
     uint8_t bytes[HEADER_BYTES];
     ssize_t size = fd_read(fd, bytes, sizeof bytes, 0);
+    static const uint8_t apple_double[] = {0, 5, 0x16, 7, 0, 2, 0, 0};
+    if (size >= (ssize_t)sizeof apple_double && !memcmp(bytes, apple_double, sizeof apple_double))
+        return true;
     for (ssize_t i = 0; i < size; i++)
         if (bytes[i] < ' ' && (bytes[i] < '\t' || bytes[i] > '\r'))
             return false;
@@ -75,12 +91,12 @@ static int open_if_blob(int dir, const char *name, int *blob_fd)
     int fd = open_quietly(dir, name, O_RDONLY | O_NONBLOCK);
     if (fd < 0 && fd != -EACCES)
         return fd;
-    bool is_text = fd >= 0 && name_starts_as_text(fd);
-    if (is_text || !blob_fd)
+    bool is_plain = fd >= 0 && name_starts_as_plain(fd);
+    if (is_plain || !blob_fd)
         fd_close(fd);
     else
         *blob_fd = fd;
-    return !is_text;
+    return !is_plain;
 }
 
 static int open_aside(int parent, const char *folder)

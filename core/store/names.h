@@ -20,6 +20,7 @@
 #define STORE_FOLDER "@hufffs"
 #define PLAIN_FOLDER "@hufffs.plain"
 #define BLOBS_FOLDER "@hufffs.blobs"
+#define LEFT_FOLDER "hufffs-kept" /* after --decompress: kept files, and books still needed */
 
 enum place { PLACE_PLAIN, PLACE_PLAIN_ASIDE, PLACE_BLOB, PLACE_BLOB_ASIDE, PLACES };
 
@@ -45,12 +46,17 @@ static inline bool same_inode(const struct stat *a, const struct stat *b)
     return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
 }
 
-/* Whether `now` is the same file as `before`, and has not been written to. */
+static inline bool same_time(struct timespec a, struct timespec b)
+{
+    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}
+
+/* Whether `now` is the same file as `before`, with the same content, owner and mode. */
 static inline bool status_unchanged(const struct stat *before, const struct stat *now)
 {
     return same_inode(before, now) && before->st_size == now->st_size &&
-           before->st_mtim.tv_sec == now->st_mtim.tv_sec &&
-           before->st_mtim.tv_nsec == now->st_mtim.tv_nsec;
+           same_time(before->st_mtim, now->st_mtim) && before->st_mode == now->st_mode &&
+           before->st_uid == now->st_uid && before->st_gid == now->st_gid;
 }
 
 bool name_is_reserved(const char *name);
@@ -61,9 +67,10 @@ size_t name_blob_stem(const char *name);
 
 /*
  * Someone's text file may happen to be called NAME.hcz. No header is text, even a damaged one, so
- * that is served as it is. Any other regular file of that name counts as a blob, sound or not.
+ * that is served as it is. So is the file ._NAME.hcz in which macOS keeps a blob's metadata. Any
+ * other regular file of such a name counts as a blob, sound or not.
  */
-bool name_starts_as_text(int fd);
+bool name_starts_as_plain(int fd);
 
 /* Finds a name in the places from `first` on. ENOENT if it is in none. */
 int entry_find_from(int parent, const char *name, enum place first, struct entry *entry);

@@ -1,9 +1,11 @@
 #include "core/store/store.h"
 
+#include "core/base/bytes.h"
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/base/mounts.h"
 #include "core/store/books.h"
+#include "core/store/guard.h"
 #include "core/store/lock.h"
 #include "core/store/marker.h"
 #include "core/store/meta.h"
@@ -17,7 +19,6 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-#define VERSION_FILE "version"
 #define VERSION_TEXT "1\n"
 
 /* What root makes here belongs to the owner of the backing directory, who may mount it next. */
@@ -36,6 +37,17 @@ int store_touch(struct store *store, const char *name)
     if (fd != -ENOENT)
         return fd;
     return give_to_owner(store, fd_open(store->folder, name, O_RDWR | O_CREAT, S_IRUSR | S_IWUSR));
+}
+
+bool store_owns_name(const char *name)
+{
+    static const char *const own[] = {VERSION_FILE, LOCK_FILE,      CURRENT_FILE, MARKER_FILE,
+                                      LEAVING_FILE, REPLACING_LINK, TEMP_FOLDER,  KEPT_FOLDER};
+    for (size_t i = 0; i < COUNT_OF(own); i++)
+        if (strcmp(name, own[i]) == 0)
+            return true;
+    uint64_t id;
+    return books_parse_name(name, &id);
 }
 
 bool store_has(struct store *store, const char *name)
@@ -60,7 +72,7 @@ int store_subfolder(struct store *store, const char *name)
 
 int store_temp(struct store *store, struct temp *temp)
 {
-    temp->dir = store->temp_dir;
+    *temp = (struct temp){.dir = store->temp_dir};
     (void)snprintf(temp->name, sizeof temp->name, "%u", store->temp_count++);
     temp->fd = temp->dir < 0
                    ? temp->dir
@@ -68,14 +80,43 @@ int store_temp(struct store *store, struct temp *temp)
     return temp->fd < 0 ? temp->fd : 0;
 }
 
+/* A bind mount has the device of its source, and a btrfs subvolume the mount of its parent. */
+bool store_reaches(const struct store *store, int dir)
+{
+    struct statx ours = {0};
+    struct statx other = {0};
+    (void)statx(store->folder, "", AT_EMPTY_PATH, STATX_MNT_ID, &ours);
+    (void)statx(dir, "", AT_EMPTY_PATH, STATX_MNT_ID, &other);
+    return ours.stx_mnt_id == other.stx_mnt_id && ours.stx_dev_major == other.stx_dev_major &&
+           ours.stx_dev_minor == other.stx_dev_minor;
+}
+
+int store_temp_from(int fd, struct temp *temp)
+{
+    *temp = (struct temp){.fd = fd, .dir = AT_FDCWD, .is_nameless = true};
+    memcpy(temp->name, fd_path(fd).text, sizeof temp->name);
+    return fd < 0 ? fd : 0;
+}
+
+int store_temp_in(int dir, struct temp *temp)
+{
+    return store_temp_from(fd_open(dir, ".", O_RDWR | O_TMPFILE, S_IRUSR | S_IWUSR), temp);
+}
+
 void store_temp_drop(struct temp *temp)
 {
     fd_close(temp->fd);
     temp->fd = -1;
-    (void)unlinkat(temp->dir, temp->name, 0);
+    if (!temp->is_nameless)
+        (void)unlinkat(temp->dir, temp->name, 0);
 }
 
 int store_put(struct store *store, const char *name, const void *bytes, size_t size)
+{
+    return store_put_in(store, store->folder, name, bytes, size);
+}
+
+int store_put_in(struct store *store, int dir, const char *name, const void *bytes, size_t size)
 {
     struct temp temp;
     int error = store_temp(store, &temp);
@@ -85,15 +126,17 @@ int store_put(struct store *store, const char *name, const void *bytes, size_t s
     if (!error)
         error = check_call(fsync(temp.fd));
     if (!error)
-        error = check_call(renameat(temp.dir, temp.name, store->folder, name));
+        error = check_call(renameat(temp.dir, temp.name, dir, name));
     store_temp_drop(&temp);
-    return error ? error : fd_sync_dir(store->folder);
+    return error ? error : fd_sync_dir(dir);
 }
 
 int store_get(struct store *store, const char *name, size_t limit, uint8_t **bytes, size_t *size)
 {
     *bytes = NULL;
     int fd = store->folder < 0 ? -ENOENT : fd_open(store->folder, name, O_RDONLY | O_NONBLOCK, 0);
+    if (fd == -ENOENT)
+        fd = guard_open(store, name);
     int error = fd < 0 ? fd : fd_slurp(fd, limit, bytes, size);
     fd_close(fd);
     return error;
@@ -127,18 +170,75 @@ static int clear_folder(int dir)
     return error;
 }
 
-static int open_folder(struct store *store)
+static int make_own_folder(struct store *store, bool *made)
 {
-    store->folder = fd_open(store->root, STORE_FOLDER, O_RDONLY | O_DIRECTORY, 0);
-    if (store->folder != -ENOENT || store->access != STORE_WRITE)
-        return store->folder >= 0 || store->folder == -ENOENT ? 0 : store->folder;
     struct meta_kept kept;
     int error = meta_unlock_dir(store->root, &kept);
     if (error)
         return error;
-    store->folder = make_folder(store, store->root, STORE_FOLDER, &store->created);
+    int folder = make_folder(store, store->root, STORE_FOLDER, made);
     meta_restore(store->root, &kept);
-    return store->folder < 0 ? store->folder : fd_sync_dir(store->root);
+    return folder;
+}
+
+/* Another user's folder of our name, in /tmp say, has no claim on what lies beside it. */
+static bool has_claim(const struct store *store, int top)
+{
+    struct stat folder;
+    struct stat holder;
+    if (!dir_has_store(top) || fstatat(top, STORE_FOLDER, &folder, 0) < 0 ||
+        fstat(top, &holder) < 0)
+        return false;
+    return folder.st_uid == holder.st_uid || folder.st_uid == store->root_status.st_uid;
+}
+
+/* Opens the top of the backing directory that the root lies in. ENOENT if there is none. */
+static int open_top(const struct store *store)
+{
+    int dir = fd_reopen(store->root, O_PATH);
+    while (dir >= 0 && (dir = dir_go_up(dir)) >= 0 && !has_claim(store, dir))
+        continue;
+    return dir;
+}
+
+static int open_folder(struct store *store)
+{
+    store->folder = fd_open(store->root, STORE_FOLDER, O_RDONLY | O_DIRECTORY, 0);
+    int top = store->folder == -ENOENT ? open_top(store) : -1;
+    store->is_part = top >= 0;
+    if (store->is_part && store->access == STORE_WRITE)
+        store->folder = -E_NESTED; /* the outer one could not read blobs of a second set of books */
+    else if (store->is_part)
+        store->folder = fd_open(top, STORE_FOLDER, O_RDONLY | O_DIRECTORY, 0);
+    else if (store->folder == -ENOENT && store->access == STORE_WRITE)
+        store->folder = make_own_folder(store, &store->created);
+    else if (store->folder == -ENOENT)
+        return 0;
+    fd_close(top);
+    return store->folder < 0 ? store->folder : 0;
+}
+
+/* Other threads may be using the old descriptor, so the new one takes over its number. */
+static int replace_descriptor(int old, int fd)
+{
+    int error = fd < 0 ? fd : check_call(dup3(fd, old, O_CLOEXEC));
+    fd_close(fd);
+    return error;
+}
+
+int store_rebuild(struct store *store)
+{
+    bool made;
+    int error = replace_descriptor(store->folder, make_own_folder(store, &made));
+    if (!error)
+        error = lock_retake(store);
+    if (!error && store->temp_dir >= 0)
+        error = replace_descriptor(store->temp_dir, store_subfolder(store, TEMP_FOLDER));
+    else if (!error)
+        store->temp_dir = store_subfolder(store, TEMP_FOLDER);
+    if (!error && !store_has(store, VERSION_FILE))
+        error = store_put(store, VERSION_FILE, VERSION_TEXT, strlen(VERSION_TEXT));
+    return error;
 }
 
 static int attach(struct store *store, const char *path)
@@ -164,8 +264,8 @@ static int attach(struct store *store, const char *path)
 
     store->temp_dir = store_subfolder(store, TEMP_FOLDER); /* a full disk can do without */
     if (store->temp_dir >= 0)
-        error = clear_folder(store->temp_dir);
-    if (!error && version == -ENOENT)
+        (void)clear_folder(store->temp_dir); /* what another tool put there may stay */
+    if (version == -ENOENT)
         error = store_put(store, VERSION_FILE, VERSION_TEXT, strlen(VERSION_TEXT));
     return error;
 }
@@ -210,7 +310,9 @@ int store_begin(struct store *store, const struct codec *writing, unsigned codin
         return 0;
     books_heal(store);
     int error = store->marker.found ? recovery_run(store) : 0;
-    return error ? error : marker_set(store);
+    if (!error)
+        error = marker_set(store);
+    return error ? error : guard_start(store);
 }
 
 struct inner_sync {
@@ -234,7 +336,8 @@ static int sync_if_inside(void *context, const struct mount_row *row)
 
 int store_sync(struct store *store)
 {
-    struct inner_sync sync = {.error = check_call(syncfs(store->root))};
+    struct inner_sync sync = {.error = guard_check(store)};
+    sync.error = first_error(sync.error, check_call(syncfs(store->root)));
     if (fd_real_path(store->root, sync.root) == 0)
         (void)mounts_visit(sync_if_inside, &sync);
     return sync.error;
@@ -245,6 +348,7 @@ int store_close(struct store *store)
     int error = store->marker.is_set ? store_sync(store) : 0;
     if (!error && store->marker.is_set && !store->marker.failed_write)
         error = marker_remove(store);
+    guard_stop(store);
     coder_free(store->coder);
     books_free(store);
     fd_close(store->temp_dir);
@@ -258,6 +362,7 @@ int store_close(struct store *store)
 int store_remove(struct store *store)
 {
     store->marker.is_set = false;
+    guard_stop(store);
     struct meta_kept kept;
     int error = meta_unlock_dir(store->root, &kept);
     if (error)

@@ -9,9 +9,13 @@
 #include "core/store/content.h"
 #include "core/store/names.h"
 
+#include <errno.h>
 #include <pthread.h>
 #include <stdatomic.h>
 
+#define VERSION_FILE "version"
+#define LOCK_FILE "lock"
+#define CURRENT_FILE "current"
 #define MARKER_FILE "unclean"
 #define REPLACING_LINK "replacing"
 #define TEMP_FOLDER "tmp"
@@ -54,17 +58,22 @@ struct store {
     struct coder *coder;        /* once it has begun */
 
     int lock_fd;
-    int temp_dir;
+    atomic_int temp_dir;
     atomic_uint temp_count;
     struct stat root_status;
 
     struct marker marker;
+    struct guard *guard; /* a writer's, once it has begun */
 
     pthread_mutex_t books_lock;
     struct loaded_book *books;
 };
 
-/* EBUSY if the lock is held against us, E_NEWER for a layout that we do not know. */
+/*
+ * EBUSY if the lock is held against us, E_NEWER for a layout that we do not know. A reader may name
+ * a folder inside a backing directory. For a writer that is E_NESTED.
+ */
+enum { E_NESTED = EXDEV };
 int store_open(const char *path, enum store_access access, store_logger *log,
                struct store **opened);
 
@@ -92,14 +101,27 @@ int store_remove(struct store *store);
 /* Opens the content of a regular file that was found. */
 int store_read_entry(struct store *store, const struct entry *entry, struct content *content);
 
-/* A file in our folder that is gone at the next start. */
+/* Makes our folder, the lock and the version anew, as far as they have gone. */
+int store_rebuild(struct store *store);
+
+/* A file that is gone at the next start: one in our folder, or one with no name. */
 struct temp {
     int fd;
     int dir;
-    char name[16];
+    char name[32];
+    bool is_nameless; /* `name` then leads to `fd`, and can only be linked */
 };
 
 int store_temp(struct store *store, struct temp *temp);
+
+/* Whether a file can be renamed between our folder and `dir`. */
+bool store_reaches(const struct store *store, int dir);
+
+/* For a folder that the store does not reach. */
+int store_temp_in(int dir, struct temp *temp);
+
+/* Takes over `fd`, or passes it on if it is an error. */
+int store_temp_from(int fd, struct temp *temp);
 
 /* Closes it, and removes it unless it was renamed. */
 void store_temp_drop(struct temp *temp);
@@ -107,11 +129,17 @@ void store_temp_drop(struct temp *temp);
 /* Replaces a file in our folder, durably and in one step. */
 int store_put(struct store *store, const char *name, const void *bytes, size_t size);
 
+/* The same in another folder of its filesystem. */
+int store_put_in(struct store *store, int dir, const char *name, const void *bytes, size_t size);
+
 /* Reads one into memory that the caller frees. */
 int store_get(struct store *store, const char *name, size_t limit, uint8_t **bytes, size_t *size);
 
 /* Creates an empty one, or opens it. Returns the descriptor. */
 int store_touch(struct store *store, const char *name);
+
+/* Whether we would ever give this name to an entry of our folder. */
+bool store_owns_name(const char *name);
 
 bool store_has(struct store *store, const char *name);
 

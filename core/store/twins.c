@@ -42,20 +42,60 @@ bool twin_is_equal(struct store *store, const struct entry *entry, const struct 
     return equal;
 }
 
+/* Copies a file to the folder of kept files, durably, and gives the name that it got. */
+static int keep_copy(struct store *store, const char *name, const char *suffix, int fd,
+                     struct kept_name *kept)
+{
+    int dir = reserve(store, name, suffix, kept);
+    int copy = dir < 0 ? dir : fd_open(dir, kept->text, O_WRONLY | O_CREAT | O_EXCL, S_IRUSR);
+    int error = copy < 0 ? copy : fd_copy(fd, copy);
+    if (!error)
+        error = check_call(fsync(copy));
+    if (!error)
+        error = fd_sync_dir(dir);
+    if (error && copy >= 0)
+        (void)unlinkat(dir, kept->text, 0);
+    fd_close(copy);
+    fd_close(dir);
+    return error;
+}
+
+static int keep(struct store *store, const struct entry *twin, struct kept_name *kept)
+{
+    const char *suffix = entry_is_blob(twin) ? BLOB_SUFFIX : "";
+    int dir = reserve(store, twin->name, suffix, kept);
+    int error = dir < 0 ? dir : check_call(renameat(twin->dir, twin->stored_name, dir, kept->text));
+    fd_close(dir);
+    if (error != -EXDEV || !S_ISREG(twin->status.st_mode))
+        return error;
+    int fd = entry_open(twin, O_RDONLY);
+    error = fd < 0 ? fd : keep_copy(store, twin->name, suffix, fd, kept);
+    fd_close(fd);
+    return error ? error : check_call(unlinkat(twin->dir, twin->stored_name, 0));
+}
+
 static int dismiss(struct store *store, const struct entry *entry, const struct entry *twin)
 {
-    if ((S_ISREG(twin->status.st_mode) && twin->status.st_nlink > 1) ||
-        twin_is_equal(store, entry, twin))
+    if (twin_is_equal(store, entry, twin))
         return check_call(unlinkat(twin->dir, twin->stored_name, 0));
-
     struct kept_name kept;
-    int dir = reserve(store, twin->name, entry_is_blob(twin) ? BLOB_SUFFIX : "", &kept);
-    int error = dir < 0 ? dir : check_call(renameat(twin->dir, twin->stored_name, dir, kept.text));
-    fd_close(dir);
+    int error = keep(store, twin, &kept);
     if (!error)
         store->log("%s was hidden by %s and differs from it; it is kept as %s/%s/%s",
                    twin->stored_name, entry->stored_name, STORE_FOLDER, KEPT_FOLDER, kept.text);
     return error;
+}
+
+void twins_mention(const struct entry *entry, const char *path, store_logger *log)
+{
+    struct entry twin;
+    if (entry_is_blob(entry) || twin_find(entry, &twin) < 0)
+        return;
+    if (!same_time(entry->status.st_mtim, twin.status.st_mtim))
+        log("conflict: %s: it hides %s, which is %s; 'hufffs --check' lists all conflicts", path,
+            twin.stored_name,
+            twin.status.st_mtime >= entry->status.st_mtime ? "as new or newer" : "older");
+    entry_close(&twin);
 }
 
 int twins_dismiss(struct store *store, const struct entry *entry)
@@ -77,16 +117,5 @@ int twins_dismiss(struct store *store, const struct entry *entry)
 int twins_keep_torn(struct store *store, const char *name, int fd)
 {
     struct kept_name kept;
-    int dir = reserve(store, name, ".torn", &kept);
-    int copy = dir < 0 ? dir : fd_open(dir, kept.text, O_WRONLY | O_CREAT | O_EXCL, S_IRUSR);
-    int error = copy < 0 ? copy : fd_copy(fd, copy);
-    if (!error)
-        error = check_call(fsync(copy));
-    if (!error)
-        error = fd_sync_dir(dir);
-    if (error && copy >= 0)
-        (void)unlinkat(dir, kept.text, 0);
-    fd_close(copy);
-    fd_close(dir);
-    return error;
+    return keep_copy(store, name, ".torn", fd, &kept);
 }

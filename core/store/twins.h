@@ -10,9 +10,12 @@ int twin_find(const struct entry *entry, struct entry *twin);
 /* Whether both are regular files that can be read and hold the same bytes. */
 bool twin_is_equal(struct store *store, const struct entry *entry, const struct entry *twin);
 
+/* Logs a twin, unless its mtime shows it to be a copy that a conversion left. It reads neither. */
+void twins_mention(const struct entry *entry, const char *path, store_logger *log);
+
 /*
  * Clears the way before an entry is removed, renamed or converted. A twin is deleted if its
- * content is also elsewhere. Otherwise it moves to the folder of kept files, and is logged.
+ * content is the entry's. Otherwise it moves to the folder of kept files, and is logged.
  */
 int twins_dismiss(struct store *store, const struct entry *entry);
 

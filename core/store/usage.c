@@ -27,6 +27,18 @@ static size_t find_book(const struct usage *usage, uint64_t id)
     return at;
 }
 
+int usage_count_book(struct usage *usage, struct book_usage book)
+{
+    size_t at = find_book(usage, book.id);
+    int error = array_reserve(&usage->books, &usage->capacity, at + 1, sizeof *usage->books);
+    if (error)
+        return error;
+    if (at == usage->book_count)
+        usage->books[usage->book_count++] = (struct book_usage){book.id, 0};
+    usage->books[at].blocks += book.blocks;
+    return 0;
+}
+
 static int count_block(void *context, uint64_t block, const uint8_t *stored, size_t size)
 {
     (void)block;
@@ -37,17 +49,8 @@ static int count_block(void *context, uint64_t block, const uint8_t *stored, siz
         return error;
     usage->blocks[info.mode]++;
     usage->escaped_bytes += info.escaped_bytes;
-    if (info.mode != BLOCK_BOOK)
-        return 0;
-
-    size_t at = find_book(usage, info.book_id);
-    error = array_reserve(&usage->books, &usage->capacity, at + 1, sizeof *usage->books);
-    if (error)
-        return error;
-    if (at == usage->book_count)
-        usage->books[usage->book_count++] = (struct book_usage){info.book_id, 0};
-    usage->books[at].blocks++;
-    return 0;
+    return info.mode == BLOCK_BOOK ? usage_count_book(usage, (struct book_usage){info.book_id, 1})
+                                   : 0;
 }
 
 int usage_add(struct usage *usage, struct content *content)

@@ -22,6 +22,7 @@ struct usage {
 int usage_scan(struct content *content, block_visitor *visit, void *context);
 
 int usage_add(struct usage *usage, struct content *content);
+int usage_count_book(struct usage *usage, struct book_usage book);
 uint64_t usage_of_book(const struct usage *usage, uint64_t id);
 void usage_free(struct usage *usage);
 

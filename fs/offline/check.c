@@ -2,6 +2,7 @@
 #include "core/base/bytes.h"
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/blob/layout.h"
 #include "core/cli/progress.h"
 #include "core/store/lock.h"
 #include "core/store/twins.h"
@@ -12,6 +13,7 @@
 #include "fs/offline/verbs.h"
 
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -136,15 +138,37 @@ static void check_twin(struct check *check, const struct entry *entry, const cha
     entry_close(&twin);
 }
 
+/* A blob that rsync has not finished copying, or a desktop's own file in our folder of blobs. */
+static bool is_litter(const struct entry *entry, const char *path)
+{
+    static const char *const folders[] = {".rsync-partial/*", "*/.rsync-partial/*", ".~tmp~/*",
+                                          "*/.~tmp~/*"};
+    static const char *const names[] = {".DS_Store", "._*", "Thumbs.db", "desktop.ini"};
+    uint8_t start[4] = {0};
+    bool is_foreign = entry->place == PLACE_BLOB_ASIDE &&
+                      fd_read(entry->blob_fd, start, sizeof start, 0) > 0 &&
+                      !header_has_magic(start, sizeof start);
+    bool found = false;
+    for (size_t i = 0; i < COUNT_OF(folders); i++)
+        found |= entry_is_blob(entry) && fnmatch(folders[i], path, 0) == 0;
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        found |= is_foreign && fnmatch(names[i], entry->name, 0) == 0;
+    return found;
+}
+
 static int visit(void *context, const struct entry *entry, const char *path)
 {
     struct check *check = context;
     check_twin(check, entry, path);
     int error = 0;
-    if (S_ISREG(entry->status.st_mode))
+    if (is_litter(entry, path)) {
+        say("leftover: %s: left by another tool", path);
+        check->leftovers++;
+    } else if (S_ISREG(entry->status.st_mode)) {
         error = check_file(check, entry, path);
-    else if (check->out >= 0)
+    } else if (check->out >= 0) {
         error = salvage_entry(check->out, entry, path);
+    }
     return error ? note_failure(check, path, error) : 0;
 }
 
@@ -254,9 +278,11 @@ static void run(struct check *check, const struct options *options)
         complain("warning: %s is mounted, so files that change meanwhile may seem damaged",
                  options->operands[0]);
     check_books(check);
-    list_leftovers(check, TEMP_FOLDER, "a temporary file, which the next mount removes");
-    list_leftovers(check, KEPT_FOLDER,
-                   "content that was set aside; delete it if you do not need it");
+    if (!store->is_part) {
+        list_leftovers(check, TEMP_FOLDER, "a temporary file, which the next mount removes");
+        list_leftovers(check, KEPT_FOLDER,
+                       "content that was set aside; delete it if you do not need it");
+    }
 
     struct walker walker = {visit, note_failure, .context = check, .leave = leave};
     bool whole = options->operand_count == 1;
@@ -276,9 +302,10 @@ static void run(struct check *check, const struct options *options)
 
 int verb_check(const struct options *options)
 {
-    const char *backing = options->operands[0];
+    char backing[PATH_MAX];
     struct check check = {.out = -1};
-    if (backing_open(backing, STORE_PEEK, false, &check.store) < 0)
+    if (backing_resolve(options->operands[0], backing) < 0 ||
+        backing_open(backing, STORE_PEEK, false, &check.store) < 0)
         return EXIT_FAILURE;
     if (check.store->folder < 0)
         complain("%s has no %s folder; is it the backing directory?", backing, STORE_FOLDER);

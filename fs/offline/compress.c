@@ -1,15 +1,12 @@
 /* hufffs --compress. */
 #include "core/base/error.h"
-#include "core/base/fd.h"
-#include "core/store/usage.h"
-#include "core/store/walk.h"
+#include "core/store/use.h"
 #include "fs/backing.h"
 #include "fs/offline/migrate.h"
 #include "fs/offline/verbs.h"
 #include "mkbook/gather.h"
 #include "mkbook/train/train.h"
 
-#include <fcntl.h>
 #include <stdlib.h>
 
 static int train(const struct options *options, struct given_book *book)
@@ -24,59 +21,17 @@ static int train(const struct options *options, struct given_book *book)
     return error;
 }
 
-struct survey {
-    struct store *store;
-    struct usage usage;
-};
-
-/* Counts the books of a name's blob, whether that is served or hidden. */
-static int add_usage(void *context, const struct entry *entry, const char *path)
+static bool has_book(struct store *store, const struct given_book *given)
 {
-    (void)path;
-    struct survey *survey = context;
-    struct entry blob;
-    int error = entry_find_from(entry->parent, entry->name, PLACE_BLOB, &blob);
-    if (error)
-        return error == -ENOENT ? 0 : error;
-    struct content content;
-    error = store_read_entry(survey->store, &blob, &content);
+    uint64_t id;
+    const struct codec *last;
+    if (given->codec && !book_is_empty(given->codec))
+        return true;
+    int error = books_current(store, &id);
     if (!error)
-        error = usage_add(&survey->usage, &content);
-    content_close(&content);
-    entry_close(&blob);
-    return error;
-}
-
-static int give_up(void *context, const char *path, int error)
-{
-    (void)context, (void)path;
-    return error;
-}
-
-/* A book goes only when every blob has been read and none needs it. */
-static bool survey_all(struct survey *survey)
-{
-    struct walker walker = {add_usage, give_up, .context = survey};
-    int kept = fd_open(survey->store->folder, KEPT_FOLDER, O_PATH | O_DIRECTORY, 0);
-    bool known = (kept == -ENOENT || (kept >= 0 && walk_tree(kept, "", &walker) == 0)) &&
-                 walk_tree(survey->store->root, "", &walker) == 0;
-    fd_close(kept);
-    return known;
-}
-
-static int remove_unused_books(struct store *store, uint64_t current)
-{
-    struct survey survey = {.store = store};
-    uint64_t *ids;
-    size_t count;
-    int error = books_list(store, &ids, &count);
-    bool known = !error && count > 1 && survey_all(&survey);
-    for (size_t i = 0; known && i < count && !error; i++)
-        if (ids[i] != current && usage_of_book(&survey.usage, ids[i]) == 0)
-            error = books_remove(store, ids[i]);
-    usage_free(&survey.usage);
-    free(ids);
-    return error;
+        error = books_load(store, id, true, &last);
+    return error ? error != -ENOENT
+                 : !book_is_empty(last); /* a lost book is for the user to find */
 }
 
 /* Returns false if anything was left undone, which it has said. */
@@ -91,10 +46,9 @@ static bool compress(const char *backing, struct store *store, const struct code
     plan_free(&plan);
     if (!error && !plan.failed && plan.adopted) /* those blobs may have another book */
         return compress(backing, store, book);
-    if (!error && !plan.failed)
-        error = remove_unused_books(store, codec_id(book));
     if (error)
         complain("%s: %s", backing, error_text(error));
+    plan_advise(&plan);
     return !error && !plan.failed;
 }
 
@@ -103,14 +57,23 @@ int verb_compress(const struct options *options)
     const char *backing = options->operands[0];
     struct given_book book;
     struct store *store;
-    if (given_book_load(options->book, true, &book) < 0 || plan_meets_another(backing) ||
-        backing_open(backing, STORE_WRITE, false, &store) < 0) {
+    if (given_book_load(options->book, true, &book) < 0 || backing_is_mount(backing) ||
+        plan_meets_another(backing) || backing_open(backing, STORE_WRITE, false, &store) < 0) {
         given_book_free(&book);
         return EXIT_FAILURE;
     }
-    uint64_t id;
+    if (!use_can_be_told(store->root))
+        complain("warning: %s: this filesystem does not tell which files are in use; what a "
+                 "program writes to an open file from now on is lost",
+                 backing);
     const struct codec *writing = NULL;
-    int error = !book.codec && books_current(store, &id) == -ENOENT ? train(options, &book) : 0;
+    int error = 0;
+    if (!has_book(store, &book)) {
+        if (book.codec) /* it is empty, but blobs may name it */
+            (void)books_install(store, &book.file, false);
+        given_book_free(&book);
+        error = train(options, &book);
+    }
     if (!error)
         error = backing_begin(backing, store, &book, 0, &writing);
     given_book_free(&book);

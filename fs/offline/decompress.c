@@ -6,6 +6,7 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/store/meta.h"
+#include "core/store/needs.h"
 #include "core/store/walk.h"
 #include "fs/backing.h"
 #include "fs/offline/migrate.h"
@@ -13,6 +14,7 @@
 
 #include <fcntl.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 /* Renames `from` to the first free name that starts with `stem`, which it writes to `name`. */
@@ -25,13 +27,36 @@ static int move_to_free_name(int from_dir, const char *from, int dir, const char
     return check_call(renameat(from_dir, from, dir, name));
 }
 
+static int move_unless_taken(int from, const char *name, int to)
+{
+    bool taken = faccessat(to, name, F_OK, AT_SYMLINK_NOFOLLOW) == 0;
+    return taken ? -EEXIST : check_call(renameat(from, name, to, name));
+}
+
+/* What someone else has put into our folder is not ours to delete. */
+static int keep_strangers(struct store *store)
+{
+    struct names names;
+    int error = names_list_raw(store->folder, &names);
+    for (size_t i = 0; i < names.count && !error; i++) {
+        const char *name = names.items[i];
+        if (store_owns_name(name))
+            continue;
+        int kept = store_subfolder(store, KEPT_FOLDER);
+        error = kept < 0 ? kept : move_unless_taken(store->folder, name, kept);
+        fd_close(kept);
+    }
+    names_free(&names);
+    return error;
+}
+
 /* Content that was set aside joins the tree, to be decompressed with the rest. */
 static int surface_kept(struct store *store)
 {
     if (unlinkat(store->folder, KEPT_FOLDER, AT_REMOVEDIR) == 0 || errno == ENOENT)
         return 0;
     char name[32];
-    int error = move_to_free_name(store->folder, KEPT_FOLDER, store->root, "hufffs-kept", name);
+    int error = move_to_free_name(store->folder, KEPT_FOLDER, store->root, LEFT_FOLDER, name);
     if (!error)
         complain("content that had been set aside is now in %s/", name);
     return error;
@@ -44,9 +69,7 @@ static int move_all(int from, int to, bool reserved_too)
     for (size_t i = 0; i < names.count && !error; i++) {
         const char *name = names.items[i];
         if (reserved_too || !name_is_reserved(name))
-            error = faccessat(to, name, F_OK, AT_SYMLINK_NOFOLLOW) == 0
-                        ? -EEXIST
-                        : check_call(renameat(from, name, to, name));
+            error = move_unless_taken(from, name, to);
     }
     names_free(&names);
     return error;
@@ -81,17 +104,71 @@ static int leave_folder(void *plan, int dir, const char *path)
     return error ? plan_fail(plan, path, error) : 0;
 }
 
+static void name_need(void *context, const char *path, uint64_t id)
+{
+    (void)context;
+    complain("%s is a blob under another name, and needs book " BOOK_ID_FORMAT, path, id);
+}
+
+static void name_doubt(void *context, const char *path, int error)
+{
+    (void)context;
+    complain("%s may be a blob that needs a book: %s", path, error_text(error));
+}
+
+static int leave_book(struct store *store, uint64_t id)
+{
+    struct book_file file = {0};
+    int error = -E_NO_BOOK;
+    for (int copy = 0; copy < BOOK_COPIES && error; copy++) {
+        free(file.bytes);
+        error = books_read_copy(store, id, copy, &file);
+    }
+    if (error) {
+        free(file.bytes);
+        return error_is_format(error) ? 0 : error; /* it is lost already */
+    }
+    (void)mkdirat(store->root, LEFT_FOLDER, S_IRWXU);
+    int dir = fd_open(store->root, LEFT_FOLDER, O_PATH | O_DIRECTORY, 0);
+    struct book_name name = books_name(id, 0);
+    error = dir < 0 ? dir : store_put_in(store, dir, name.text, file.bytes, file.size);
+    if (!error)
+        complain("%s/%s is kept, and 'hcz -d -i FILE' finds it", LEFT_FOLDER, name.text);
+    fd_close(dir);
+    free(file.bytes);
+    return error;
+}
+
+/* No blob is served any more, but a plain file may be one, such as a sync tool's conflict copy. */
+static int leave_needed_books(struct store *store)
+{
+    struct needs needs = {name_need, name_doubt, .context = NULL};
+    uint64_t *ids = NULL;
+    size_t count = 0;
+    int error = books_list(store, &ids, &count);
+    if (!error && count > 0)
+        error = needs_find(store, &needs);
+    for (size_t i = 0; i < count && !error; i++)
+        if (needs_book(&needs, ids[i]))
+            error = leave_book(store, ids[i]);
+    usage_free(&needs.usage);
+    free(ids);
+    return error;
+}
+
 static int decode_all(struct plan *plan)
 {
     struct store *store = plan->store;
     int error = plan_clear_twins(plan);
+    if (!error)
+        error = keep_strangers(store);
     if (!error)
         error = surface_kept(store);
     if (!error)
         error = plan_make(plan);
     if (!error)
         error = migrate(plan, NULL);
-    if (error || plan->failed)
+    if (error || plan->failed || (error = leave_needed_books(store)))
         return error;
     int marker = store_touch(store, LEAVING_FILE);
     fd_close(marker);
@@ -115,23 +192,44 @@ static int leave(struct plan *plan)
     return error ? error : fd_sync_dir(store->root);
 }
 
+/*
+ * A tree with no folder of ours may be one that an earlier run has finished, with a few .hcz files
+ * of the user's own. If blobs need a book or are most of its files, the folder was lost.
+ */
+static int explain_missing_folder(const char *backing, struct store *store)
+{
+    struct needs needs = {0};
+    int error = store_begin(store, NULL, 0);
+    if (!error)
+        error = needs_find(store, &needs);
+    bool needs_books = needs.usage.book_count > 0 &&
+                       faccessat(store->root, LEFT_FOLDER, F_OK, AT_SYMLINK_NOFOLLOW) < 0;
+    bool was_lost = error || (needs.blobs > 0 && needs_books) || needs.blobs > needs.plain_files;
+    usage_free(&needs.usage);
+    if (was_lost)
+        complain("%s has blobs but no %s folder, so nothing was done; restore that folder from a "
+                 "backup, or make it anew by mounting once, with --book if the blobs need one",
+                 backing, STORE_FOLDER);
+    else
+        complain("%s has no %s folder, so nothing was done; for loose .hcz files use 'hcz -d -R'",
+                 backing, STORE_FOLDER);
+    return was_lost ? -ENOENT : 0;
+}
+
 /* A tree that is not ours may hold .hcz files that are not ours to decode. Returns 1 to go on. */
 static int is_backing_directory(const char *backing)
 {
     struct store *store;
-    int error = backing_open(backing, STORE_PEEK, true, &store);
-    if (error)
-        return error;
+    int result = backing_open(backing, STORE_PEEK, true, &store);
+    if (result)
+        return result;
     /* An empty folder of ours is all that a run leaves if it is killed at its very end. */
-    bool is_ours = store->folder >= 0 && unlinkat(store->root, STORE_FOLDER, AT_REMOVEDIR) < 0;
-    if (!is_ours)
-        complain("%s has no %s folder, so nothing was done; if that was lost, restore it, and for "
-                 "loose .hcz files use 'hcz -d -R'",
-                 backing, STORE_FOLDER);
-    /* Once names are being restored, a folder that is named like ours is the user's. */
-    bool refused = is_ours && !store_has(store, LEAVING_FILE) && plan_meets_another(backing);
+    if (store->folder < 0 || unlinkat(store->root, STORE_FOLDER, AT_REMOVEDIR) == 0)
+        result = explain_missing_folder(backing, store);
+    else /* once names are being restored, a folder that is named like ours is the user's */
+        result = !store_has(store, LEAVING_FILE) && plan_meets_another(backing) ? -EEXIST : 1;
     (void)store_close(store);
-    return refused ? -EEXIST : is_ours;
+    return result;
 }
 
 int verb_decompress(const struct options *options)
@@ -150,9 +248,8 @@ int verb_decompress(const struct options *options)
     if (error)
         complain("%s: %s", backing, error_text(error));
     else if (plan.failed)
-        complain("%s is not wholly decompressed; mend or delete what is named above ('hufffs "
-                 "--check BACKING --salvage OUTDIR' saves what it can), and run this again",
-                 backing);
+        complain("%s is not wholly decompressed", backing);
+    plan_advise(&plan);
     plan_free(&plan);
     return backing_close(backing, plan.store, error || plan.failed);
 }

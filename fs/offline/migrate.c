@@ -12,9 +12,11 @@
 #include "core/store/move.h"
 #include "core/store/twins.h"
 #include "core/store/usage.h"
+#include "core/store/use.h"
 #include "core/store/walk.h"
 
 #include <fcntl.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 /* A batch's new files need room beside the old. A large file is a batch, coded on all cores. */
@@ -60,10 +62,22 @@ static int site_open(struct store *store, const struct job *job, size_t index, s
         site->has_other = false;
     }
     if (!error && !status_unchanged(&job->status, &site->old.status))
-        error = -EBUSY;
+        error = -E_CHANGED;
     if (error)
         site_close(site);
     return error;
+}
+
+/* A blob's reader, a backup say, loses nothing when the blob is replaced. */
+static int check_unused(const struct site *site)
+{
+    const struct entry *old = &site->old;
+    return use_check_name(old->dir, old->stored_name, entry_is_blob(old) ? USE_WRITING : USE_ANY);
+}
+
+static bool syncs_alone(const struct plan *plan, const struct job *job)
+{
+    return plan->store->sync_each_file || job->is_remote;
 }
 
 struct tracker {
@@ -91,8 +105,19 @@ static int rewrite_block(void *blob, uint64_t block, const uint8_t *text, size_t
     return same ? 0 : -EIO;
 }
 
-/* A blob with several links must keep its inode, so it is rewritten as a mount would do it. */
-static int recode_in_place(struct store *store, struct content *source, struct scan *scan)
+/* A recoded blob keeps its mtime, so its size must differ, or a backup would pass it over. */
+static int change_size(int fd, const struct job *job)
+{
+    struct stat status;
+    if (fstat(fd, &status) < 0)
+        return last_error();
+    return status.st_size == job->status.st_size ? check_call(ftruncate(fd, status.st_size + 1))
+                                                 : 0;
+}
+
+/* For a blob that must keep its inode. It is rewritten as a mount would do it. */
+static int recode_in_place(struct store *store, const struct job *job, struct content *source,
+                           struct scan *scan)
 {
     struct content content;
     struct meta_kept kept;
@@ -104,6 +129,8 @@ static int recode_in_place(struct store *store, struct content *source, struct s
             blob_abandon(content.blob);
         else
             error = blob_compact(content.blob, NULL, NULL);
+        if (!error)
+            error = change_size(content.io.fd, job);
         if (blob_status(content.blob).unsettled)
             marker_note_failed_write(store);
         meta_restore(content.io.fd, &kept);
@@ -113,31 +140,35 @@ static int recode_in_place(struct store *store, struct content *source, struct s
 }
 
 /* The result is dropped unless it is smaller than `limit`. */
-static int build(struct plan *plan, struct job *job, struct content *source, struct scan *scan,
-                 uint64_t limit)
+static int build(struct plan *plan, struct job *job, const struct site *site,
+                 struct content *source, struct scan *scan, uint64_t limit)
 {
     struct temp *result = &job->result;
-    struct stat status = {0};
-    int error = store_temp(plan->store, result);
+    int error = job->is_remote ? store_temp_in(site->dir, result) : store_temp(plan->store, result);
     if (error)
         return error;
     error = convert_content(source, scan, plan->store->coder, plan->to_blobs, result->fd);
+    if (!error && job->is_blob && plan->to_blobs)
+        error = change_size(result->fd, job);
     if (!error)
         error = meta_copy(source->io.fd, result->fd);
-    if (!error && plan->store->sync_each_file)
+    if (!error && syncs_alone(plan, job))
         error = check_call(fsync(result->fd));
     if (!error)
-        error = check_call(fstat(result->fd, &status));
-    error = first_error(error, check_call(close(result->fd)));
-    result->fd = -1;
-    job->has_result = !error && (uint64_t)status.st_size < limit;
+        error = check_call(fstat(result->fd, &job->result_status));
+    if (!result->is_nameless) {
+        error = first_error(error, check_call(close(result->fd)));
+        result->fd = -1;
+    }
+    job->has_result = !error && (uint64_t)job->result_status.st_size < limit;
     if (!job->has_result)
         store_temp_drop(result);
     return error;
 }
 
-/* Another book must go. Blocks with none are worth a try, and a change only if that pays. */
-static int recode(struct migration *run, struct job *job, struct content *source, struct scan *scan)
+/* Blocks of another book are always recoded. Blocks with no book are, if the blob shrinks by it. */
+static int recode(struct migration *run, struct job *job, const struct site *site,
+                  struct content *source, struct scan *scan)
 {
     struct usage usage = {0};
     int error = usage_add(&usage, source);
@@ -147,10 +178,17 @@ static int recode(struct migration *run, struct job *job, struct content *source
     usage_free(&usage);
     if (error || (!must && !may))
         return error;
-    if (job->status.st_nlink > 1)
-        return recode_in_place(run->plan->store, source, scan);
+    if (job->paths.count < job->status.st_nlink) { /* a copy made by 'cp -al' lacks the new book */
+        if (must)
+            complain("warning: %s: keeps its book, as it has a hard link outside the backing "
+                     "directory",
+                     job->paths.items[0]);
+        return 0;
+    }
+    if (job->status.st_nlink > 1 || job->is_remote)
+        return recode_in_place(run->plan->store, job, source, scan);
     uint64_t stored = (uint64_t)job->status.st_size;
-    return build(run->plan, job, source, scan, must ? UINT64_MAX : stored - stored / 64);
+    return build(run->plan, job, site, source, scan, must ? UINT64_MAX : stored - stored / 64);
 }
 
 /* If an interrupted run has given one name its new form, the other names get that very file. */
@@ -161,11 +199,9 @@ static int adopt(struct store *store, struct job *job)
         struct site site;
         if ((error = site_open(store, job, i, &site)))
             break;
-        if (site.has_other && !(error = store_temp(store, &job->result))) {
-            store_temp_drop(&job->result);
+        if (site.has_other) {
             error = twin_is_equal(store, &site.old, &site.other)
-                        ? check_call(linkat(site.other.dir, site.other.stored_name, job->result.dir,
-                                            job->result.name, 0))
+                        ? store_temp_from(entry_open(&site.other, O_PATH), &job->result)
                         : -EEXIST;
             job->has_result = !error;
         }
@@ -189,11 +225,17 @@ static int prepare_job(struct migration *run, struct job *job, struct scan *scan
         plan->adopted = true;
     if (error || job->has_result || (error = site_open(plan->store, job, 0, &site)))
         return error;
-    struct content source;
-    error = store_read_entry(plan->store, &site.old, &source);
+    struct content source = {.io.fd = -1};
+    error = check_unused(&site);
+    if (!error && !job->is_blob)
+        error = use_check_companions(site.old.dir, site.old.stored_name);
     if (!error)
-        error =
-            recodes ? recode(run, job, &source, scan) : build(plan, job, &source, scan, UINT64_MAX);
+        error = store_read_entry(plan->store, &site.old, &source);
+    if (!error && source.blob && blob_status(source.blob).stepped_back)
+        complain("warning: %s: " STEPPED_BACK_TEXT, job->paths.items[0]);
+    if (!error)
+        error = recodes ? recode(run, job, &site, &source, scan)
+                        : build(plan, job, &site, &source, scan, UINT64_MAX);
     content_close(&source);
     site_close(&site);
     return error;
@@ -221,16 +263,41 @@ static int prepare(void *context, size_t index, unsigned thread)
 
 static int publish(struct plan *plan, struct job *job, struct site *site)
 {
-    int error = site->has_other ? 0
-                                : move_publish(&site->old, plan->to_blobs, job->result.dir,
-                                               job->result.name, job->paths.count > 1);
-    return !error && plan->store->sync_each_file ? names_sync(site->dir) : error;
+    int error = check_unused(site);
+    if (!error && !site->has_other)
+        error = move_publish(&site->old, plan->to_blobs, &job->result, job->paths.count > 1);
+    return !error && syncs_alone(plan, job) ? names_sync(site->dir) : error;
 }
 
 static int retire(struct plan *plan, struct job *job, struct site *site)
 {
-    (void)plan, (void)job;
-    return site->has_other ? move_retire(&site->old) : -ENOENT;
+    (void)plan;
+    int error = site->has_other ? check_unused(site) : -ENOENT;
+    if (!error)
+        error = move_retire(&site->old);
+    job->retired += !error;
+    return error;
+}
+
+/* The original stays and may change, so a blob that was put beside it would turn into a conflict.
+ */
+static void withdraw(struct store *store, const struct job *job)
+{
+    for (size_t i = 0; i < job->paths.count; i++) {
+        const char *name;
+        struct entry plain;
+        struct entry blob;
+        int dir = walk_open_parent(store->root, job->paths.items[i], &name);
+        if (dir >= 0 && entry_find(dir, name, &plain) == 0) {
+            if (twin_find(&plain, &blob) == 0) {
+                if (same_inode(&blob.status, &job->result_status))
+                    (void)move_retire(&blob);
+                entry_close(&blob);
+            }
+            entry_close(&plain);
+        }
+        fd_close(dir);
+    }
 }
 
 /* Syncs, then takes one step at every name of every file that has a result. */
@@ -266,14 +333,21 @@ static int run_batch(struct migration *run)
         error = take_step(run, publish);
     if (!error)
         error = take_step(run, retire);
-    for (size_t i = 0; i < run->batch_size; i++)
-        if (run->batch[i]->has_result)
-            store_temp_drop(&run->batch[i]->result);
+    for (struct job **job = run->batch; job < run->batch + run->batch_size; job++) {
+        if (!(*job)->has_result)
+            continue;
+        if ((*job)->failed && !(*job)->is_blob && (*job)->retired == 0)
+            withdraw(run->plan->store, *job);
+        store_temp_drop(&(*job)->result);
+    }
     return error;
 }
 
 static size_t batch_size(struct job *const *jobs, size_t left)
 {
+    struct rlimit limit = {0}; /* each nameless result holds a descriptor */
+    (void)getrlimit(RLIMIT_NOFILE, &limit);
+    left = MIN(left, limit.rlim_cur / 2);
     size_t count = 1;
     for (uint64_t bytes = jobs[0]->size; count < MIN(left, BATCH_FILES) && bytes < BATCH_BYTES &&
                                          jobs[0]->size < LARGE_BYTES &&

@@ -3,6 +3,7 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/base/memory.h"
+#include "core/base/mounts.h"
 #include "core/store/meta.h"
 #include "core/store/twins.h"
 #include "core/store/walk.h"
@@ -13,13 +14,63 @@
 #include <stdlib.h>
 #include <string.h>
 
-int plan_fail(void *plan, const char *path, int error)
+enum cause { NO_ROOM, IN_USE, NO_BOOK, DAMAGE, NO_RIGHT, OTHER };
+
+static const char *const advice[OTHER] = {
+    [NO_ROOM] = "there is not enough room, and nothing is lost; free some, and run this again",
+    [IN_USE] = "stop the programs that use the files named above, and run this again",
+    [NO_BOOK] = "a book is missing ('hufffs --check' names it); restore " STORE_FOLDER
+                " from a backup, or mount once with --book and a copy of it, and run this again",
+    [DAMAGE] = "restore or delete the damaged files ('hufffs --check BACKING --salvage OUTDIR' "
+               "saves what it can), and run this again",
+    [NO_RIGHT] = "run this again as the owner of the files named above, or as root",
+};
+
+static enum cause cause_of(int error)
 {
-    complain("%s: %s; left as it is%s", path,
-             error == -EBUSY ? "changed meanwhile" : error_text(error),
-             error_is_format(error) ? " ('hufffs --check' says more)" : "");
-    ((struct plan *)plan)->failed = true;
+    switch (-error) {
+    case ENOSPC:
+    case EDQUOT:
+        return NO_ROOM;
+    case E_IN_USE:
+    case E_CHANGED:
+        return IN_USE;
+    case E_NO_BOOK:
+        return NO_BOOK;
+    case E_DAMAGED:
+    case E_FOREIGN:
+        return DAMAGE;
+    case EACCES:
+    case EPERM:
+        return NO_RIGHT;
+    default:
+        return OTHER;
+    }
+}
+
+int plan_fail(void *context, const char *path, int error)
+{
+    struct plan *plan = context;
+    complain("%s: %s; left as it is", path, error_text(error));
+    plan->failed = true;
+    plan->causes |= 1U << cause_of(error);
     return 0;
+}
+
+void plan_advise(const struct plan *plan)
+{
+    for (enum cause cause = 0; cause < OTHER; cause++)
+        if (plan->causes >> cause & 1)
+            complain("%s", advice[cause]);
+}
+
+static int refuse_mount(void *tree, const struct mount_row *row)
+{
+    const char *below = path_below(row->point, tree);
+    if (!below || !*below || strcmp(row->type, HUFFFS_TYPE) != 0)
+        return 0;
+    complain("%s: it is a hufffs mount inside the tree; unmount it first", row->point);
+    return 1;
 }
 
 static int refuse_store(void *context, int dir, const char *path)
@@ -35,8 +86,10 @@ static int refuse_store(void *context, int dir, const char *path)
 bool plan_meets_another(const char *backing)
 {
     int root = open(backing, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    char tree[PATH_MAX];
     bool meets =
-        root >= 0 && walk_tree(root, backing, &(struct walker){.leave = refuse_store}) == -EEXIST;
+        root >= 0 && ((fd_real_path(root, tree) == 0 && mounts_visit(refuse_mount, tree) > 0) ||
+                      walk_tree(root, backing, &(struct walker){.leave = refuse_store}) == -EEXIST);
     fd_close(root);
     return meets;
 }
@@ -76,6 +129,7 @@ static int add_name(struct plan *plan, const struct entry *entry, const char *pa
             return -ENOMEM;
         job->status = *status;
         job->is_blob = entry_is_blob(entry);
+        job->is_remote = !store_reaches(plan->store, entry->dir);
         job->size = census_size(plan->store, entry);
         plan->bytes += job->size;
         plan->jobs[plan->count++] = job;

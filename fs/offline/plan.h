@@ -10,9 +10,12 @@ struct job {
     struct names paths;
     struct stat status; /* as it was when the plan was made */
     bool is_blob;
+    bool is_remote; /* it lies on a filesystem that is mounted inside the backing directory */
     uint64_t size;
 
-    struct temp result; /* closed, but still there */
+    struct temp result; /* closed, unless it is nameless */
+    struct stat result_status;
+    size_t retired; /* how many names have lost their old form */
     bool has_result;
     bool failed;
 };
@@ -27,9 +30,10 @@ struct plan {
     struct table by_id;
     atomic_bool adopted; /* a file that an interrupted run had made was used */
     atomic_bool failed;  /* something was left as it is, and that was said */
+    atomic_uint causes;  /* a bit for each kind of failure */
 };
 
-/* Whether another backing directory lies in the tree, whose files are not ours. It says so. */
+/* Whether a backing directory or a mount lies in the tree, whose files are not ours. It says so. */
 bool plan_meets_another(const char *backing);
 
 /*
@@ -43,5 +47,8 @@ void plan_free(struct plan *plan);
 
 /* Says what went wrong with a file. Returns 0, as a walker's `trouble` does to go on. */
 int plan_fail(void *plan, const char *path, int error);
+
+/* Says what to do about each kind of failure that there was. */
+void plan_advise(const struct plan *plan);
 
 #endif

@@ -4,11 +4,25 @@
 #include "core/base/fd.h"
 #include "core/store/meta.h"
 #include "core/store/walk.h"
+#include "fs/mounted.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
+
+/* What is written through a mount lands in its backing directory too. */
+static bool is_inside(const char *path, int out, const struct store *store)
+{
+    struct mounted mounted;
+    struct stat top = store->root_status;
+    if (store->is_part)
+        (void)fstatat(store->folder, "..", &top, 0);
+    struct stat behind;
+    return dir_is_within(out, &top) ||
+           (mounted_find(path, &mounted) == 0 && stat(mounted.backing, &behind) == 0 &&
+            same_inode(&behind, &top));
+}
 
 int salvage_open(const char *path, const struct store *store)
 {
@@ -16,7 +30,7 @@ int salvage_open(const char *path, const struct store *store)
     int out = made || errno == EEXIST ? open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
     struct names names = {0};
     int error = out < 0 ? last_error() : names_list_raw(out, &names);
-    bool inside = !error && dir_is_within(out, &store->root_status);
+    bool inside = !error && is_inside(path, out, store);
     bool usable = !error && !inside && names.count == 0;
     if (!usable) {
         complain("%s: %s; name a new or empty folder outside the backing directory", path,

@@ -119,7 +119,7 @@ static void try_new_book(struct stats *stats, char *const *backing)
     sample_free(&sample);
 }
 
-static int collect(struct stats *stats, const struct options *options)
+static int collect(struct stats *stats, char *backing)
 {
     struct store *store = stats->store;
     struct stat status;
@@ -128,7 +128,7 @@ static int collect(struct stats *stats, const struct options *options)
     int error =
         walk_tree(store->root, "", &(struct walker){visit, note_unreadable, .context = stats});
     progress_end(&stats->progress);
-    if (!error && store->folder >= 0 && fstat(store->folder, &status) == 0) {
+    if (!error && store->folder >= 0 && !store->is_part && fstat(store->folder, &status) == 0) {
         stats->disk_bytes += (uint64_t)status.st_blocks * S_BLKSIZE;
         error = walk_tree(store->folder, STORE_FOLDER,
                           &(struct walker){count_space, note_unreadable, .context = stats});
@@ -137,7 +137,7 @@ static int collect(struct stats *stats, const struct options *options)
         error = books_list(store, &stats->book_ids, &stats->book_count);
     stats->has_current = books_current(store, &stats->current) == 0;
     if (!error)
-        try_new_book(stats, options->operands);
+        try_new_book(stats, &backing);
     return error;
 }
 
@@ -227,11 +227,13 @@ int verb_stats(const struct options *options)
 {
     const char *backing = options->operands[0];
     struct stats stats = {0};
-    if (backing_open(backing, STORE_PEEK, false, &stats.store) < 0)
+    char resolved[PATH_MAX];
+    if (backing_resolve(backing, resolved) < 0 ||
+        backing_open(resolved, STORE_PEEK, false, &stats.store) < 0)
         return EXIT_FAILURE;
     int error = table_init(&stats.linked);
     if (!error)
-        error = collect(&stats, options);
+        error = collect(&stats, resolved);
     if (error)
         complain("%s: %s", backing, error_text(error));
     else if (options->json)

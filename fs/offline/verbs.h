@@ -5,6 +5,9 @@
 #include "fs/options.h"
 
 int verb_unmount(const struct options *options);
+int verb_sync(const struct options *options);
+int verb_remount(const struct options *options);
+int verb_prune(const struct options *options);
 int verb_check(const struct options *options);
 int verb_compress(const struct options *options);
 int verb_decompress(const struct options *options);

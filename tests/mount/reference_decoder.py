@@ -398,9 +398,11 @@ def is_folder(path):
     return path.is_dir() and not path.is_symlink()
 
 
-def starts_as_text(path):
+def starts_as_plain(path):
     with path.open("rb") as file:
         start = file.read(HEADER_SIZE)
+    if start.startswith(bytes.fromhex("0005160700020000")):
+        return True
     return start and not 0x80 <= start[0] < 0xC2 and all(b >= 0x20 or 0x09 <= b <= 0x0D for b in start)
 
 
@@ -412,7 +414,7 @@ def served_names(folder, leaving):
     """Maps each name that the mount shows in a backing folder to its path and whether that is a blob."""
     places = [{}, {}, {}, {}]
     for path in children(folder):
-        if not leaving and is_blob_like(path.name) and is_regular(path) and not starts_as_text(path):
+        if not leaving and is_blob_like(path.name) and is_regular(path) and not starts_as_plain(path):
             places[2][path.name[:-len(".hcz")]] = path, True
         elif path.name not in RESERVED or not is_folder(path):
             places[0][path.name] = path, False

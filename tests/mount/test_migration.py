@@ -44,6 +44,8 @@ def test_a_new_book_replaces_the_old(fs, books):
     before = snapshot(fs.mnt)
     fs.unmount()
     run("hufffs", "--compress", fs.backing, "--book", books[1])
+    assert [book["blocks"] for book in stats(fs)["books"] if not book["current"]] == [0]
+    run("hufffs", "--prune", fs.backing)
     assert [path.read_bytes() for path in fs.store.glob("*.book")] == [books[1].read_bytes()]
     assert mounted_snapshot(fs) == before
     inodes = [path.lstat().st_ino for path in sorted(fs.backing.glob("docs/**/*"))]
@@ -210,6 +212,7 @@ def test_another_book_after_an_interrupted_run_leaves_nothing_without_its_book(s
         fault.arm(call)
         run(FAULTY, "--compress", site.backing, "--book", books[0], env=fault.environment, status=None)
         run("hufffs", "--compress", site.backing, "--book", books[1])
+        run("hufffs", "--prune", site.backing)
         site.check()
         assert len(stats(site)["books"]) == 1
         if not fault.struck():

@@ -1,6 +1,7 @@
 #include "tests/support/disk.h"
 
 #include "core/base/bytes.h"
+#include "core/blob/layout.h"
 
 #include <stdlib.h>
 
@@ -88,6 +89,9 @@ static int disk_write(struct blob_io *io, const void *buffer, size_t size, uint6
         size = offset + size <= SECTOR_BYTES ? 0 : size / 2;
     bytes_write(&change.written, buffer, size, 0);
     disk->bytes_written += size;
+    /* A sector goes to the disk whole, so a header never arrives without the epoch after it. */
+    if (offset == 0 && size == HEADER_BYTES && disk->cached.size >= HEADER_BYTES + EPOCH_BYTES)
+        bytes_write(&change.written, disk->cached.data + size, EPOCH_BYTES, size);
     if (size > 0)
         record(disk, change);
     return error;
@@ -129,7 +133,7 @@ static int64_t disk_length(struct blob_io *io)
 /* This disk does not tell holes from zeros. */
 static bool disk_starts_with_hole(struct blob_io *io)
 {
-    return all_zero(disk_of(io)->cached.data, MIN(disk_of(io)->cached.size, SECTOR_BYTES));
+    return all_zero(disk_of(io)->cached.data, MIN(disk_of(io)->cached.size, HEADER_BYTES));
 }
 
 void disk_init(struct disk *disk, const struct bytes *content)

@@ -52,7 +52,7 @@ static void small_files_carry_little(void **state)
     assert_int_equal(rig->disk.cached.size, 0);
     rig_write(rig, TEXT_ONE_TOKEN, 0, 10);
     assert_ok(blob_commit(rig->blob));
-    assert_int_equal(rig->disk.cached.size, HEADER_BYTES + 1 + 10);
+    assert_int_equal(rig->disk.cached.size, HEADER_BYTES + EPOCH_BYTES + 1 + 10);
     assert_int_equal(rig->disk.syncs, 1); /* none for the commit */
 
     rig->disk.bytes_read = 0;
