@@ -126,7 +126,7 @@ static int gather_path(struct gathering *job, const char *path)
 int gather_sample(char *const *paths, int count, const struct gather_options *options,
                   struct sample *sample)
 {
-    struct gathering job = {.options = options, .sample = sample};
+    struct gathering job = {.options = options, .sample = sample, .shelf = SHELF_INIT};
     job.coder = coder_new(&(struct coder_options){.find = shelf_find, .context = &job.shelf});
     int error = job.coder ? 0 : -ENOMEM;
     progress_start(&job.progress, "reading", 0, true);

@@ -2,6 +2,8 @@
 
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/store/books.h"
+#include "core/store/use.h"
 #include "core/store/walk.h"
 
 #include <fcntl.h>
@@ -54,6 +56,8 @@ int output_open_at(struct output *output, int dir, const char *name, bool replac
     if (fstatat(dir, name, &status, AT_SYMLINK_NOFOLLOW) == 0) {
         if (!replace || S_ISDIR(status.st_mode))
             return S_ISDIR(status.st_mode) ? -EISDIR : -EEXIST;
+        if (use_check_name(dir, name, USE_WRITING) < 0)
+            return -E_IN_USE;
     } else if (errno != ENOENT) {
         return last_error();
     }
@@ -97,6 +101,37 @@ int output_open(struct output *output, const char *path, bool replace)
     return error;
 }
 
+static bool read_book_id(int dir, const char *name, uint64_t *id)
+{
+    uint8_t start[BOOK_FILE_ID_END];
+    int fd = fd_open(dir, name, O_RDONLY | O_NONBLOCK, 0);
+    bool is_book = fd >= 0 && fd_read(fd, start, sizeof start, 0) == sizeof start &&
+                   book_file_peek_id(start, id);
+    fd_close(fd);
+    return is_book;
+}
+
+/* Blobs may still need a book that is replaced. It stays as NAME.ID, where hcz looks for it. */
+static int keep_old_book(const struct output *output)
+{
+    int dir = output->dir;
+    uint64_t old;
+    uint64_t new;
+    if (!read_book_id(dir, output->name, &old) ||
+        (read_book_id(dir, temp_name, &new) && new == old))
+        return 0;
+    char kept[2 * NAME_MAX];
+    (void)snprintf(kept, sizeof kept, "%s." BOOK_ID_FORMAT, output->name, old);
+    int error = check_call(linkat(dir, output->name, dir, kept, 0));
+    if (error == -EEXIST && read_book_id(dir, kept, &new) && new == old)
+        error = 0;
+    else if (error && error != -EEXIST) /* no hard links here */
+        error = check_call(renameat(dir, output->name, dir, kept));
+    if (!error)
+        complain("the old book is kept as %s; delete it when no blob needs it", kept);
+    return error ? error : fd_sync_dir(dir);
+}
+
 static int give_name(const struct output *output)
 {
     int dir = output->dir;
@@ -105,7 +140,8 @@ static int give_name(const struct output *output)
         if (error != -EINVAL && error != -ENOSYS) /* else the check at the start must do */
             return error;
     }
-    return check_call(renameat(dir, temp_name, dir, output->name));
+    int error = keep_old_book(output);
+    return error ? error : check_call(renameat(dir, temp_name, dir, output->name));
 }
 
 int output_finish(struct output *output, int error, bool durable)

@@ -1,11 +1,10 @@
 /* hcz -c and -d on a file or a tree: NAME.hcz beside NAME. */
 #include "core/base/error.h"
 #include "core/base/fd.h"
-#include "core/store/convert.h"
 #include "core/store/twins.h"
+#include "core/store/use.h"
 #include "core/store/walk.h"
-#include "mkbook/hcz/transfer.h"
-#include "mkbook/output.h"
+#include "mkbook/hcz/joined.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -35,43 +34,44 @@ static int note_failure(void *context, const char *path, int error)
     return error == -ENOSPC || error == -EDQUOT ? error : 0;
 }
 
-static int write_result(struct run *run, const struct task *task, struct content *source)
+/* `blobs` are those of the input if it is to be decompressed. */
+static int write_result(struct run *run, const struct task *task, int in,
+                        const struct joined *blobs)
 {
     struct transfer *transfer = &run->transfer;
     const struct request *request = transfer->request;
     struct output output;
     int error = output_open_at(&output, task->to_dir, task->to, request->force);
-
     if (!error)
-        error =
-            convert_content(source, &transfer->scan, transfer->coder, request->compress, output.fd);
-
-    if (!error) {
-        transfer_report(transfer, task->from_path, request->compress ? output.fd : source->io.fd);
-        error = transfer_metadata(source->io.fd, output.fd);
-    }
+        error = request->compress ? transfer_compress(transfer, in, task->from_path, output.fd)
+                                  : joined_decode(blobs, transfer, task->from_path, &output);
+    if (!error)
+        error = transfer_metadata(in, output.fd);
     return output_finish(&output, error, request->remove_input);
 }
 
 static int code_file(struct run *run, const struct task *task)
 {
     const struct request *request = run->transfer.request;
-    struct content source;
     struct stat before;
-    int fd = check_call(fstatat(task->dir, task->from, &before, 0));
-    if (fd < 0)
-        return note_failure(run, task->from_path, fd);
-    fd = openat(task->dir, task->from, O_RDONLY | O_CLOEXEC | O_NOATIME);
-    if (fd < 0)
-        fd = openat(task->dir, task->from, O_RDONLY | O_CLOEXEC);
-    int error = content_open(&source, fd < 0 ? last_error() : fd, !request->compress,
-                             run->transfer.coder, 0);
-    const char *blamed = task->from_path;
-    if (!error && (error = write_result(run, task, &source)) && !error_is_format(error))
-        blamed = task->to_path;
-    content_close(&source);
+    int in = openat(task->dir, task->from, O_RDONLY | O_CLOEXEC | O_NOATIME);
+    if (in < 0)
+        in = openat(task->dir, task->from, O_RDONLY | O_CLOEXEC);
+    int error = in < 0 || fstat(in, &before) < 0 ? last_error() : transfer_check_input(request, in);
     if (!error && request->remove_input)
-        error = transfer_remove_input(task->dir, task->from, &before);
+        error = use_check_companions(task->dir, task->from);
+    struct joined blobs = {0};
+    if (!error && !request->compress)
+        error = joined_scan(&blobs, in);
+    const char *blamed = task->from_path;
+    if (!error && (error = write_result(run, task, in, &blobs)) && !error_is_format(error))
+        blamed = task->to_path;
+    if (!error)
+        error = joined_check_strays(&blobs, &run->transfer);
+    if (!error && request->remove_input)
+        error = transfer_remove_input(request, task->dir, task->from, in, &before);
+    joined_free(&blobs);
+    fd_close(in);
     return error ? note_failure(run, blamed, error) : 0;
 }
 
@@ -105,6 +105,11 @@ static int visit(void *context, const struct entry *entry, const char *path)
 {
     struct run *run = context;
     const struct request *request = run->transfer.request;
+    int below = S_ISDIR(entry->status.st_mode) ? entry_open(entry, O_PATH | O_DIRECTORY) : -1;
+    bool refused = below >= 0 && dir_has_store(below) && !transfer_may_change(request, below, path);
+    fd_close(below);
+    if (refused)
+        return -EBUSY;
     bool is_plain = S_ISREG(entry->status.st_mode) && !entry_is_blob(entry);
     if (request->compress)
         return is_plain && !is_book(entry->dir, entry->stored_name)
@@ -167,7 +172,8 @@ int hcz_paths(const struct request *request)
     }
 
     struct run run;
-    run.failed = transfer_begin(&run.transfer, request, dir) < 0;
+    run.failed = transfer_begin(&run.transfer, request, dir) < 0 ||
+                 !transfer_may_change(request, dir, request->path);
     if (!run.failed && name)
         code_one(&run, dir, name, &status);
     else if (!run.failed)

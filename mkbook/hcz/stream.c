@@ -6,9 +6,8 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/base/parallel.h"
-#include "core/store/convert.h"
 #include "core/store/walk.h"
-#include "mkbook/hcz/transfer.h"
+#include "mkbook/hcz/joined.h"
 #include "mkbook/output.h"
 
 #include <fcntl.h>
@@ -82,49 +81,30 @@ static int hold_input(int in, const struct stat *status)
     return error ? error : fd;
 }
 
-static int ignore_block(void *context, uint64_t block, const uint8_t *text, size_t size)
-{
-    (void)context, (void)block, (void)text, (void)size;
-    return 0;
-}
-
-/* What has gone down a pipe cannot be taken back, so the blob is first read through once. */
-static int decode_to_stream(struct transfer *transfer, struct content *content, int out)
-{
-    uint8_t text[BLOCK_BUFFER_BYTES];
-    int error = content_scan(content, &transfer->scan, ignore_block, NULL);
-    for (uint64_t block = 0; block < blocks_in(content->size) && !error; block++) {
-        int size = content_read(content, block, text);
-        error = size < 0 ? size : fd_write(out, text, (size_t)size, AT_POSITION);
-    }
-    return error;
-}
-
+/* `strays` gets what to report once the output is in place. */
 static int decompress(struct transfer *transfer, int in, const char *name,
-                      const struct stat *status, const struct output *output)
+                      const struct stat *status, const struct output *output, int *strays)
 {
-    struct content content;
-    int error = content_open(&content, hold_input(in, status), true, transfer->coder, NULL);
+    int fd = hold_input(in, status);
+    if (fd < 0)
+        return fd;
+    struct joined joined;
+    int error = joined_scan(&joined, fd);
     if (!error)
-        error = output->is_stream ? decode_to_stream(transfer, &content, output->fd)
-                                  : content_to_plain(&content, &transfer->scan, output->fd);
-    if (!error)
-        transfer_report(transfer, name, content.io.fd);
-    content_close(&content);
+        error = joined_decode(&joined, transfer, name, output);
+    *strays = joined_check_strays(&joined, transfer);
+    joined_free(&joined);
+    close(fd);
     return error;
 }
 
-static int convert_and_verify(struct transfer *transfer, int in, const char *name, int out)
+static bool may_change(const struct request *request, const char *path)
 {
-    bool to_blob = transfer->request->compress;
-    struct content source;
-    int error = content_open(&source, fd_duplicate(in), !to_blob, transfer->coder, NULL);
-    if (!error)
-        error = convert_content(&source, &transfer->scan, transfer->coder, to_blob, out);
-    if (!error)
-        transfer_report(transfer, name, to_blob ? out : in);
-    content_close(&source);
-    return error;
+    const char *name;
+    int dir = path ? dir_of_path(path, &name) : -1;
+    bool may = dir < 0 || transfer_may_change(request, dir, path);
+    fd_close(dir);
+    return may;
 }
 
 static int set_metadata(int in, bool from_file, int out)
@@ -156,18 +136,21 @@ static int run(struct transfer *transfer, int in, const char *in_name, const str
 
     bool from_file = request->input && S_ISREG(status->st_mode);
     bool removes = request->remove_input && from_file && !output.is_stream;
-    if (!error && removes)
-        error = convert_and_verify(transfer, in, in_name, output.fd);
-    else if (!error)
-        error = request->compress ? compress(transfer, in, in_name, &output)
-                                  : decompress(transfer, in, in_name, status, &output);
-    if (!error && !output.is_stream)
+    int strays = 0;
+    int refused = !error && removes ? transfer_check_input(request, in) : 0;
+    if (!error && !refused && !request->compress)
+        error = decompress(transfer, in, in_name, status, &output, &strays);
+    else if (!error && !refused)
+        error = removes ? transfer_compress(transfer, in, in_name, output.fd)
+                        : compress(transfer, in, in_name, &output);
+    if (!error && !refused && !output.is_stream)
         error = set_metadata(in, from_file, output.fd);
-    error = output_finish(&output, error, removes);
+    error = output_finish(&output, first_error(refused, error), removes);
     const char *out_name = request->output ? request->output : "standard output";
-    const char *blamed = error_is_format(error) || !error ? in_name : out_name;
+    const char *blamed = error_is_format(error) || !error || refused ? in_name : out_name;
+    error = first_error(error, strays);
     if (!error && removes)
-        error = transfer_remove_input(AT_FDCWD, request->input, status);
+        error = transfer_remove_input(request, AT_FDCWD, request->input, in, status);
     if (error)
         transfer_complain(transfer, blamed, error);
     return error ? EXIT_FAILURE : EXIT_SUCCESS;
@@ -176,6 +159,9 @@ static int run(struct transfer *transfer, int in, const char *in_name, const str
 int hcz_stream(const struct request *request)
 {
     const char *name = request->input ? request->input : "standard input";
+    if (!may_change(request, request->output) ||
+        (request->remove_input && !may_change(request, request->input)))
+        return EXIT_FAILURE;
     struct stat status;
     int in = request->input ? open(name, O_RDONLY | O_CLOEXEC | O_NOATIME) : dup(STDIN_FILENO);
     if (in < 0 && request->input)

@@ -5,8 +5,12 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/cli/book_option.h"
+#include "core/store/convert.h"
+#include "core/store/lock.h"
 #include "core/store/meta.h"
 #include "core/store/usage.h"
+#include "core/store/use.h"
+#include "core/store/walk.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -22,15 +26,51 @@ static const struct codec *current_book(struct shelf *shelf)
     return codec;
 }
 
+/* The blobs are worth nothing without their book, so it must be on disk before an input goes. */
+static int sync_named_book(const char *path)
+{
+    struct stat status;
+    int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    if (fd < 0 || fstat(fd, &status) < 0 || !S_ISREG(status.st_mode) || status.st_nlink == 0) {
+        complain("%s: with --rm the book must be a file that stays", path);
+        fd_close(fd);
+        return -EINVAL;
+    }
+    char real[PATH_MAX];
+    const char *name;
+    int error = first_error(check_call(fsync(fd)), fd_real_path(fd, real));
+    int dir = error ? error : dir_of_path(real, &name);
+    error = dir < 0 ? dir : fd_sync_dir(dir);
+    if (error == -EINVAL || error == -EROFS) /* a filesystem that cannot be written */
+        error = 0;
+    if (error)
+        complain("%s: %s", path, error_text(error));
+    fd_close(dir);
+    close(fd);
+    return error;
+}
+
+static int sync_book(const struct shelf *shelf)
+{
+    if (shelf->named)
+        return sync_named_book(shelf->named_path);
+    int error = store_sync(shelf->stores[0]);
+    if (error)
+        complain("%s: %s", STORE_FOLDER, error_text(error));
+    return error;
+}
+
 int transfer_begin(struct transfer *transfer, const struct request *request, int dir)
 {
-    *transfer = (struct transfer){.request = request, .scan.threads = cpu_count()};
+    *transfer =
+        (struct transfer){.request = request, .shelf = SHELF_INIT, .scan.threads = cpu_count()};
     struct shelf *shelf = &transfer->shelf;
     const char *book = request->book;
     if (!book && dir >= 0)
         shelf_add_around(shelf, dir);
     if (!book && (request->path || !request->compress) && access(DEFAULT_BOOK, F_OK) == 0)
         book = DEFAULT_BOOK;
+    shelf->named_path = request->book ? request->book : DEFAULT_BOOK;
     struct book_file file = {0};
     int error = book ? book_option_load(book, request->compress, &file, &shelf->named) : 0;
     free(file.bytes);
@@ -40,6 +80,8 @@ int transfer_begin(struct transfer *transfer, const struct request *request, int
     struct coder_options options = {.find = shelf_find, .context = shelf};
     if (request->compress)
         options.writing = shelf->named ? shelf->named : current_book(shelf);
+    if (options.writing && request->remove_input && (error = sync_book(shelf)))
+        return error;
     transfer->coder = coder_new(&options);
     if (!transfer->coder)
         complain("%s", error_text(-ENOMEM));
@@ -65,8 +107,12 @@ void transfer_complain(struct transfer *transfer, const char *name, int error)
                  needed);
     else if (error == -E_FOREIGN)
         complain("%s: not a blob", name);
-    else if (error == -EBUSY)
+    else if (error == -E_CHANGED)
         complain("%s: changed while it was read, so it was not removed", name);
+    else if (error == -E_IN_USE)
+        complain("%s: %s; left as it is", name, error_text(error));
+    else if (error == -E_STRAY)
+        complain("%s: it holds bytes that belong to no blob; they were left out", name);
     else if (error == -EEXIST)
         complain("%s: exists; give -f to replace it", name);
     else
@@ -91,12 +137,55 @@ void transfer_report(struct transfer *transfer, const char *name, int blob_fd)
     content_close(&content);
 }
 
-int transfer_remove_input(int dir, const char *name, const struct stat *before)
+int transfer_compress(struct transfer *transfer, int in, const char *name, int out)
+{
+    struct content source;
+    int error = content_open(&source, fd_duplicate(in), false, transfer->coder, NULL);
+    if (!error)
+        error = convert_content(&source, &transfer->scan, transfer->coder, true, out);
+    if (!error)
+        transfer_report(transfer, name, out);
+    content_close(&source);
+    return error;
+}
+
+int transfer_check_blob(const struct request *request, struct blob *blob, const char *name)
+{
+    if (!blob_status(blob).stepped_back)
+        return 0;
+    complain("warning: %s: " STEPPED_BACK_TEXT, name);
+    return request->remove_input ? -E_DAMAGED : 0;
+}
+
+bool transfer_may_change(const struct request *request, int dir, const char *path)
+{
+    struct store *store;
+    struct stat ours;
+    if ((!request->remove_input && !request->force) || store_open_around(dir, complain, &store) < 0)
+        return true;
+    bool is_ours = fstat(store->folder, &ours) == 0 && dir_is_within(dir, &ours);
+    bool is_mounted = lock_has_writer(store);
+    (void)store_close(store);
+    if (is_ours)
+        complain("%s: it is in %s, which belongs to hufffs; work on a copy", path, STORE_FOLDER);
+    else if (is_mounted)
+        complain("%s: it is in a backing directory that is mounted; unmount that first", path);
+    return !is_ours && !is_mounted;
+}
+
+int transfer_check_input(const struct request *request, int fd)
+{
+    return request->remove_input ? use_check(fd, request->compress ? USE_ANY : USE_WRITING) : 0;
+}
+
+int transfer_remove_input(const struct request *request, int dir, const char *name, int fd,
+                          const struct stat *before)
 {
     struct stat now;
-    if (fstatat(dir, name, &now, 0) < 0)
-        return last_error();
-    return status_unchanged(before, &now) ? check_call(unlinkat(dir, name, 0)) : -EBUSY;
+    int error = transfer_check_input(request, fd);
+    if (error || fstatat(dir, name, &now, 0) < 0)
+        return error ? error : last_error();
+    return status_unchanged(before, &now) ? check_call(unlinkat(dir, name, 0)) : -E_CHANGED;
 }
 
 int transfer_metadata(int from, int to)

@@ -4,6 +4,8 @@
 
 #include "mkbook/hcz/hcz.h"
 
+enum { E_STRAY = EILSEQ }; /* an input holds bytes that belong to no blob */
+
 struct transfer {
     const struct request *request;
     struct shelf shelf;
@@ -19,14 +21,30 @@ struct transfer {
 int transfer_begin(struct transfer *transfer, const struct request *request, int dir);
 void transfer_end(struct transfer *transfer);
 
+/* Compresses the regular file `in` into the empty file `out`, reads that back, and reports. */
+int transfer_compress(struct transfer *transfer, int in, const char *name, int out);
+
 /* Says why something failed. */
 void transfer_complain(struct transfer *transfer, const char *name, int error);
+
+/* Warns if a blob reads as before its last change. An input like that is not removed. */
+int transfer_check_blob(const struct request *request, struct blob *blob, const char *name);
 
 /* Prints a blob's sizes, if they were asked for. */
 void transfer_report(struct transfer *transfer, const char *name, int blob_fd);
 
-/* Unlinks an input. EBUSY if it is no longer as it was `before` it was read. */
-int transfer_remove_input(int dir, const char *name, const struct stat *before);
+/*
+ * Whether the request may replace or remove files in `dir`: not under a mounted daemon, and not in
+ * our own folder. If not, it has said why.
+ */
+bool transfer_may_change(const struct request *request, int dir, const char *path);
+
+/* E_IN_USE if an input that is to be removed is in use. `fd` is our only descriptor of it. */
+int transfer_check_input(const struct request *request, int fd);
+
+/* Unlinks an input, unless it is in use or no longer as it was `before` it was read. */
+int transfer_remove_input(const struct request *request, int dir, const char *name, int fd,
+                          const struct stat *before);
 
 /* Carries over the mode and times, and as much else as is permitted. */
 int transfer_metadata(int from, int to);

@@ -1,0 +1,36 @@
+/* The blobs of one input, which may be several end to end, as `cat a.hcz b.hcz` makes. */
+#ifndef HUFFFS_JOINED_H
+#define HUFFFS_JOINED_H
+
+#include "mkbook/hcz/transfer.h"
+#include "mkbook/output.h"
+
+struct member {
+    uint64_t start;
+    uint64_t end;
+};
+
+struct joined {
+    int fd; /* borrowed */
+    struct member *members;
+    size_t count;
+    size_t capacity;
+    bool has_strays; /* bytes that belong to no member, and are not padding */
+};
+
+/* Finds the members. Call joined_free() afterwards, whether it fails or not. */
+int joined_scan(struct joined *joined, int fd);
+void joined_free(struct joined *joined);
+
+/*
+ * Writes the content of all members. A file is read back and compared. What has gone down a pipe
+ * cannot be taken back, so for a stream all members are first read through once.
+ */
+int joined_decode(const struct joined *joined, struct transfer *transfer, const char *name,
+                  const struct output *output);
+
+/* E_STRAY if there are strays. After a crash a mount's own blobs may have some, which is no fault.
+ */
+int joined_check_strays(const struct joined *joined, const struct transfer *transfer);
+
+#endif
