@@ -52,6 +52,9 @@ int attr_get(struct mount *mount, struct inode *inode, struct stat *status)
 static int begin_change(struct mount *mount, struct inode *inode, struct file **file)
 {
     mount->written = true;
+    *file = NULL;
+    if (mount->read_only)
+        return -EROFS;
     *file = S_ISREG(inode->type) ? file_get(mount, inode) : NULL;
     if (*file)
         file_lock(*file);
@@ -61,17 +64,26 @@ static int begin_change(struct mount *mount, struct inode *inode, struct file **
 static void end_change(struct file *file)
 {
     if (file) {
+        file->owes_ctime = true;
+        if (!file_has_writers(file)) /* or else the last close does it */
+            file_store_ctime(file);
         file_unlock(file);
         file_put(file);
     }
 }
 
-static int set_times(struct target *target, const struct timespec times[2])
+/* `shown` is the mtime that the file has had so far. */
+static int set_times(struct target *target, const struct timespec times[2], struct timespec shown)
 {
     int error = check_call(utimensat(AT_FDCWD, target->path.text, times, 0));
-    /* Only its owner may choose a file's times, but the kernel sends them after anyone's write. */
+    /*
+     * Only its owner may choose a file's times. But the kernel sends them after anyone's write, and
+     * sends the old mtime again after a rename, a link or an unlink.
+     */
     if (error == -EPERM && target->status.st_uid != geteuid())
-        error = check_call(utimensat(AT_FDCWD, target->path.text, NULL, 0));
+        error = times[0].tv_nsec == UTIME_OMIT && same_time(times[1], shown)
+                    ? 0
+                    : check_call(utimensat(AT_FDCWD, target->path.text, NULL, 0));
     /* GlusterFS keeps no times for a deleted file. The kernel does, and would fail its fsync. */
     return error == -ESTALE && target->status.st_nlink == 0 ? 0 : error;
 }
@@ -88,16 +100,35 @@ static void keep_mtime(struct file *file, struct timespec asked, struct timespec
     pthread_mutex_unlock(&file->mount->lock);
 }
 
-static int apply(struct target *target, const struct attr_change *change)
+static void keep_ctime(struct file *file, const struct attr_change *change, struct timespec stored)
+{
+    pthread_mutex_lock(&file->mount->lock);
+    file->inode->ctime = change->sets_ctime ? change->ctime : stored;
+    file->inode->has_ctime = true;
+    pthread_mutex_unlock(&file->mount->lock);
+}
+
+static int set_mode(struct target *target, mode_t mode)
+{
+    int error = check_call(chmod(target->path.text, mode & ALLPERMS));
+    /* Before anyone's write the kernel clears setuid and setgid. Only a write may do so for us. */
+    mode_t cleared = (target->status.st_mode ^ mode) & ALLPERMS;
+    if (error == -EPERM && S_ISREG(mode) && !(cleared & (ACCESSPERMS | S_ISVTX)) &&
+        !(cleared & mode))
+        error = check_call(truncate(target->path.text, target->status.st_size));
+    return error;
+}
+
+static int apply(struct target *target, const struct attr_change *change, struct timespec mtime)
 {
     int error = 0;
     if (change->uid != (uid_t)-1 || change->gid != (gid_t)-1)
         error = check_call(fchownat(target->fd, "", change->uid, change->gid, AT_EMPTY_PATH));
     if (!error && change->sets_mode)
-        error = check_call(chmod(target->path.text, change->mode & ALLPERMS));
+        error = set_mode(target, change->mode);
     if (!error &&
         (change->times[0].tv_nsec != UTIME_OMIT || change->times[1].tv_nsec != UTIME_OMIT))
-        error = set_times(target, change->times);
+        error = set_times(target, change->times, mtime);
     return error ? error : check_call(fstat(target->fd, &target->status));
 }
 
@@ -108,16 +139,22 @@ int attr_set(struct mount *mount, struct inode *inode, const struct attr_change 
     int error = begin_change(mount, inode, &file);
     if (!error && change->sets_size)
         error = file ? data_truncate(file, change->size) : -EINVAL;
-    /* Writing the blob later would clear these bits. */
-    if (!error && file && change->sets_mode && change->mode & (S_ISUID | S_ISGID))
+    /* Writing the blob later would clear setuid and setgid, and set_mode() may cut it. */
+    if (!error && file && change->sets_mode &&
+        (change->mode & (S_ISUID | S_ISGID) || geteuid() != 0))
         error = commit_file(file, COMMIT_ONLY);
     if (!error) {
         struct target target;
         error = reach(mount, inode, &target);
-        if (!error)
-            error = apply(&target, change);
-        if (!error && file)
+        if (!error) {
+            *status = target.status;
+            inode_show(mount, inode, status);
+            error = apply(&target, change, status->st_mtim);
+        }
+        if (!error && file) {
             keep_mtime(file, change->times[1], target.status.st_mtim);
+            keep_ctime(file, change, target.status.st_ctim);
+        }
         if (!error) {
             *status = target.status;
             inode_show(mount, inode, status);
@@ -143,7 +180,8 @@ ssize_t attr_get_extended(struct mount *mount, struct inode *inode, const char *
                           size_t size)
 {
     bool is_capability = name && S_ISREG(inode->type) && strcmp(name, CAPABILITY) == 0;
-    if (is_capability && inode->capability == CAPABILITY_NONE)
+    if ((is_capability && inode->capability == CAPABILITY_NONE) ||
+        (name && strcmp(name, CTIME_ATTRIBUTE) == 0))
         return -ENODATA;
     struct target target;
     ssize_t result = reach(mount, inode, &target);
@@ -167,6 +205,8 @@ ssize_t attr_get_extended(struct mount *mount, struct inode *inode, const char *
 int attr_set_extended(struct mount *mount, struct inode *inode, const char *name, const char *value,
                       size_t size, int flags)
 {
+    if (strcmp(name, CTIME_ATTRIBUTE) == 0) /* of a blob that is copied in, and void on a copy */
+        return value ? 0 : -ENODATA;
     struct file *file;
     int error = begin_change(mount, inode, &file);
     bool was_seen = false;

@@ -9,11 +9,13 @@ int attr_get(struct mount *mount, struct inode *inode, struct stat *status);
 struct attr_change {
     bool sets_size;
     bool sets_mode;
+    bool sets_ctime;
     uint64_t size;
     mode_t mode;
     uid_t uid;                /* or -1 */
     gid_t gid;                /* or -1 */
     struct timespec times[2]; /* as for utimensat() */
+    struct timespec ctime;
 };
 
 /* Gives the new status. */

@@ -4,7 +4,11 @@
 #include "core/base/fd.h"
 #include "core/store/meta.h"
 
+#include <fcntl.h>
 #include <linux/capability.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <sys/fsuid.h>
 #include <sys/syscall.h>
 #include <sys/xattr.h>
@@ -51,4 +55,18 @@ mode_t caller_mode(const struct caller *caller, int dir, mode_t mode)
     struct fd_path path = fd_path(dir);
     bool matters = mode & caller->umask;
     return matters && getxattr(path.text, ACL_DEFAULT, NULL, 0) <= 0 ? mode & ~caller->umask : mode;
+}
+
+bool caller_is_exiting(pid_t pid)
+{
+    enum { FIELDS_BEFORE_FLAGS = 7, FLAG_EXITING = 4 }; /* after the name; see proc(5) */
+    char text[512] = {0};
+    (void)snprintf(text, sizeof text, "/proc/%d/stat", pid);
+    int fd = fd_open(AT_FDCWD, text, O_RDONLY, 0);
+    const char *field =
+        fd >= 0 && fd_read(fd, text, sizeof text - 1, 0) > 0 ? strrchr(text, ')') : NULL;
+    fd_close(fd);
+    for (int i = 0; field && i < FIELDS_BEFORE_FLAGS; i++)
+        field = strchr(field + 1, ' ');
+    return field && strtoul(field, NULL, 10) & FLAG_EXITING;
 }

@@ -2,9 +2,13 @@
 
 #include "core/base/clock.h"
 #include "core/base/error.h"
+#include "core/base/fd.h"
+#include "core/store/guard.h"
 #include "core/store/marker.h"
 #include "core/store/meta.h"
+#include "fs/lengths.h"
 #include "fs/log.h"
+#include "fs/loss.h"
 #include "fs/notifier.h"
 
 #include <unistd.h>
@@ -65,6 +69,8 @@ static int sync_blob(struct file *file, struct tolerance tolerance)
     struct meta_kept kept;
     bool keeps = meta_keep(file->content.io.fd, &kept) == 0;
     int error = blob_sync(blob);
+    file->owes_sync = false;
+    file->owes_ctime = true;
     if (!error && is_wasteful(blob, tolerance) && may_move_pieces(file->mount)) {
         /* All is durable by now. If this fails, space is wasted and nothing is lost. */
         int failure = blob_compact(blob, may_move_pieces, file->mount);
@@ -78,27 +84,52 @@ static int sync_blob(struct file *file, struct tolerance tolerance)
     return error;
 }
 
+static bool must_sync(struct file *file, enum commit_kind kind, bool changed, bool unsettled)
+{
+    return kind == COMMIT_DATASYNC || kind == COMMIT_SYNC ||
+           (kind >= COMMIT_SETTLE && (unsettled || file->owes_sync) && !file_is_deleted(file)) ||
+           (changed && file->mount->store->sync_each_file);
+}
+
 /* Syncs and compacts a committed blob, as far as `kind` calls for. */
 static int follow_up(struct file *file, enum commit_kind kind, bool changed)
 {
     struct blob *blob = file->content.blob;
     struct tolerance tolerance =
         kind == COMMIT_TIDY ? at_rest : (kind == COMMIT_CLOSE ? at_close : in_use);
-    bool unsettled = blob_status(blob).unsettled && !file_is_deleted(file);
-    bool must_sync = kind == COMMIT_DATASYNC || kind == COMMIT_SYNC ||
-                     (kind >= COMMIT_SETTLE && unsettled) ||
-                     (changed && file->mount->store->sync_each_file);
     bool was_written = changed || file->unsettled_since != 0;
-    if (must_sync || (kind != COMMIT_ONLY && was_written && is_wasteful(blob, tolerance)))
+    if (must_sync(file, kind, changed, blob_status(blob).unsettled) ||
+        (kind != COMMIT_ONLY && was_written && is_wasteful(blob, tolerance)))
         return sync_blob(file, tolerance);
     return 0;
 }
 
-static int commit_blob(struct file *file, enum commit_kind kind, bool changed)
+/* Returns whether that is still to be done: a file that is being written would undo it at once. */
+static bool pad_blob(struct file *file, bool now)
+{
+    uint64_t length = blob_status(file->content.blob).length;
+    unsigned padding = lengths_padding(file->inode, length);
+    struct meta_kept kept;
+    if (padding > 0 && now && meta_keep(file->content.io.fd, &kept) == 0) {
+        (void)blob_pad(file->content.blob, length + padding);
+        meta_restore(file->content.io.fd, &kept);
+        file->owes_ctime = true;
+    }
+    return padding > 0 && !now;
+}
+
+/* `has_work` gets whether the janitor is to come back. */
+static int commit_blob(struct file *file, enum commit_kind kind, bool changed, bool *has_work)
 {
     struct blob *blob = file->content.blob;
+    if (changed && (file->committed_length > 0 || !file->is_new)) {
+        lengths_note(file->inode, file->committed_length);
+        lengths_note(file->inode, blob_status(blob).length);
+    }
     file_store_pages(file);
     int error = blob_commit(blob);
+    if (!error && changed)
+        error = fd_flush(file->content.io.fd);
     if (changed)
         restore_mtime(file);
     file->content.io.syncs_metadata = kind == COMMIT_SYNC;
@@ -106,32 +137,39 @@ static int commit_blob(struct file *file, enum commit_kind kind, bool changed)
         error = follow_up(file, kind, changed);
 
     struct blob_status status = blob_status(blob);
-    bool has_work = (status.unsettled || (changed && is_wasteful(blob, at_rest)));
+    if (error && status.unsettled)
+        marker_note_failed_write(file->mount->store);
     if (status.broken) {
         blob_abandon(blob);
         restore_mtime(file);
-        if (status.unsettled)
-            marker_note_failed_write(file->mount->store);
+    } else {
+        *has_work = pad_blob(file, !changed || kind == COMMIT_CLOSE || kind >= COMMIT_SETTLE) ||
+                    status.unsettled || (changed && is_wasteful(blob, at_rest));
     }
+    file->committed_length = blob_status(blob).length;
     file->inode->size = file->committed_size = blob_size(blob);
     if (status.broken)
         file_close_content(file);
-
-    if (status.broken || kind >= COMMIT_SETTLE)
-        stop_clock(file, &file->unsettled_since);
-    else if (has_work)
-        start_clock(file, &file->unsettled_since);
     return error;
 }
 
+/* For a plain file, and for a blob that is open for reading only. */
 static int commit_plain(struct file *file, enum commit_kind kind, bool changed)
 {
     int fd = file->content.io.fd;
-    if (changed)
+    struct stat status;
+    int error = 0;
+    if (changed) {
+        file_store_pages(file);
+        error = fd_flush(fd);
         restore_mtime(file);
-    if (kind == COMMIT_SYNC || (changed && file->mount->store->sync_each_file))
-        return check_call(fsync(fd));
-    return kind == COMMIT_DATASYNC ? check_call(fdatasync(fd)) : 0;
+    }
+    if (changed && fstat(fd, &status) == 0)
+        file->inode->size = file->committed_size = (uint64_t)status.st_size;
+    if (error || !must_sync(file, kind, changed, false))
+        return error;
+    file->owes_sync = false;
+    return check_call(kind == COMMIT_DATASYNC ? fdatasync(fd) : fsync(fd));
 }
 
 /* A blob that was left unsettled must be settled now, or a later commit could undo this sync. */
@@ -147,18 +185,45 @@ static int open_to_sync(struct file *file)
 int commit_file(struct file *file, enum commit_kind kind)
 {
     bool changed = file->dirty_since != 0;
-    int error = 0;
-    if (kind == COMMIT_DATASYNC || kind == COMMIT_SYNC)
-        error = open_to_sync(file);
+    bool syncs = kind == COMMIT_DATASYNC || kind == COMMIT_SYNC;
+    bool has_work = false;
+    file->owes_sync |= changed && !file->is_new;
+    file->owes_ctime |= changed;
+    int error = syncs ? open_to_sync(file) : 0;
     if (!error && file_is_open(file))
-        error = file->content.blob && file->writable ? commit_blob(file, kind, changed)
+        error = file->content.blob && file->writable ? commit_blob(file, kind, changed, &has_work)
                                                      : commit_plain(file, kind, changed);
-    if (!file_is_open(file))
-        stop_clock(file, &file->unsettled_since);
-    stop_clock(file, &file->dirty_since);
     if (error)
-        file_note_error(file, "commit", error);
+        loss_note(file, "commit", error);
+    loss_review(file);
+    file->uncounted_writes = 0;
+
+    if (kind >= COMMIT_SETTLE) {
+        file->is_new = false;
+        file_store_ctime(file);
+    }
+    if (!file_is_open(file) || kind >= COMMIT_SETTLE)
+        stop_clock(file, &file->unsettled_since);
+    else if (has_work || file->owes_sync)
+        start_clock(file, &file->unsettled_since);
+    stop_clock(file, &file->dirty_since);
+    if (!error && syncs)
+        error = guard_check(file->mount->store);
     return error_is_format(error) ? -EIO : error;
+}
+
+int commit_to_replace(struct file *file, const struct stat *replaced)
+{
+    file_lock(file);
+    /* A file that we cannot open holds nothing that we wrote, and may still be renamed. */
+    int error = file_open_content(file, false) == 0 ? commit_file(file, COMMIT_DATASYNC) : 0;
+    if (!error && file->content.blob && file->committed_length == (uint64_t)replaced->st_size &&
+        file_open_content(file, true) == 0) {
+        lengths_note(file->inode, file->committed_length);
+        (void)commit_file(file, COMMIT_ONLY);
+    }
+    file_unlock(file);
+    return first_error(error, loss_forbids_replacing(file));
 }
 
 int commit_all(struct mount *mount, enum commit_kind kind)
@@ -190,12 +255,4 @@ int commit_checkpoint(struct mount *mount, enum commit_kind kind)
     }
     pthread_mutex_unlock(&mount->checkpoint);
     return first_error(error, unsynced);
-}
-
-int commit_unseen_error(struct mount *mount)
-{
-    pthread_mutex_lock(&mount->lock);
-    int error = mount->unseen_errors > 0 ? mount->last_error : 0;
-    pthread_mutex_unlock(&mount->lock);
-    return error;
 }

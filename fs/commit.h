@@ -9,7 +9,7 @@ enum commit_kind {
     COMMIT_CLOSE,    /* and leaves no great waste behind */
     COMMIT_DATASYNC, /* survives a power cut */
     COMMIT_SYNC,     /* with its metadata */
-    COMMIT_SETTLE,   /* syncs only if the blob is unsettled, so that it can be let go of */
+    COMMIT_SETTLE,   /* syncs unless that can wait for a checkpoint, so that it can be let go of */
     COMMIT_TIDY,     /* and leaves no waste to speak of */
 };
 
@@ -28,7 +28,10 @@ int commit_all(struct mount *mount, enum commit_kind kind);
 /* The same, and then makes all of the backing directory durable, new files and names included. */
 int commit_checkpoint(struct mount *mount, enum commit_kind kind);
 
-/* The error of data that was lost with no program told, or 0. */
-int commit_unseen_error(struct mount *mount);
+/*
+ * Call before the file is renamed over another, whose status is `replaced`, with its pages fetched.
+ * It makes the file durable, and fails if the file is incomplete. It takes the lock itself.
+ */
+int commit_to_replace(struct file *file, const struct stat *replaced);
 
 #endif

@@ -6,7 +6,8 @@
 
 /*
  * Needs the exclusive lock, and the file open for writing. Where it cannot be done (several links,
- * another owner, another filesystem, no room), the file stays plain, and that is no error.
+ * another owner, another filesystem, no room, in use outside the mount), the file stays plain, and
+ * that is no error.
  */
 int convert_file(struct file *file, uint64_t keep_bytes);
 

@@ -4,6 +4,7 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "fs/commit.h"
+#include "fs/loss.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -99,7 +100,10 @@ int data_read(struct file *file, uint64_t offset, size_t size, data_receiver *re
     int error = size > DATA_MAX_REQUEST_BYTES ? -EINVAL : file_enter(file, false);
     if (error)
         return error;
-    error = (file->content.blob ? read_blob : read_plain)(file, offset, size, receive, context);
+    if (inode_has_gap(file->inode) && offset + size > file->inode->size)
+        error = -EIO; /* the kernel would make up zeros for what was lost */
+    else
+        error = (file->content.blob ? read_blob : read_plain)(file, offset, size, receive, context);
     file_unlock(file);
     return error;
 }
@@ -129,22 +133,32 @@ static int write_blob(struct file *file, uint64_t offset, const uint8_t *bytes, 
     return 0;
 }
 
+static int write_plain(struct file *file, uint64_t offset, const uint8_t *bytes, size_t size)
+{
+    int error = fd_write(file->content.io.fd, bytes, size, offset);
+    if (!error)
+        raise_size(&file->inode->size, offset + size);
+    return error;
+}
+
 int data_write(struct file *file, uint64_t offset, const uint8_t *bytes, size_t size, bool delayed)
 {
-    int error = offset + size > BLOB_MAX_BYTES ? -EFBIG : file_enter(file, true);
-    if (!error) {
+    uint64_t end = offset + size;
+    int error = end > BLOB_MAX_BYTES ? -EFBIG : file_enter(file, true);
+    if (error) /* the lock keeps a commit from coming between the loss and its note */
+        pthread_rwlock_rdlock(&file->lock);
+    else
         commit_note_change(file);
+    error = first_error(error, loss_admit_write(file, offset, end));
+    if (!error) {
         file->written_since_stamp = true;
-        error = file->content.blob ? write_blob(file, offset, bytes, size)
-                                   : fd_write(file->content.io.fd, bytes, size, offset);
-        file_unlock(file);
+        error = (file->content.blob ? write_blob : write_plain)(file, offset, bytes, size);
     }
     if (!error || delayed)
-        raise_size(&file->inode->kernel_size, offset + size);
-    if (error && delayed && !file->inode->is_blob)
-        file->inode->lost_plain_write = true;
+        raise_size(&file->inode->kernel_size, end);
     if (error && delayed)
-        file_note_error(file, "write", error);
+        loss_note_at(file, offset, end, "write", error);
+    file_unlock(file);
     return delayed ? 0 : error;
 }
 
@@ -154,7 +168,6 @@ static int truncate_blob(struct file *file, uint64_t size)
     if (size > 0)
         file_store_pages(file);
     cache_drop(cache, &file->pages, size / BLOCK_BYTES, UINT64_MAX);
-    file->first_lost = NO_BLOCK;
     return blob_truncate(file->content.blob, size);
 }
 
@@ -165,18 +178,35 @@ static int finish_change(struct file *file, bool will_close, int error)
                        commit_file(file, will_close ? COMMIT_ONLY : COMMIT_CLOSE));
 }
 
+/* After a lost append, growing the file would turn the gap into zeros. */
+static int check_growth(struct file *file, uint64_t size)
+{
+    if (file->first_lost != NOTHING_LOST && size > 0)
+        (void)commit_file(file, COMMIT_ONLY);
+    return size > file->inode->size ? loss_of_append(file) : 0;
+}
+
 static int resize(struct file *file, uint64_t size, bool will_close)
 {
-    int error = size > BLOB_MAX_BYTES ? -EFBIG : file_prepare_write(file, size);
+    int error = size > BLOB_MAX_BYTES ? -EFBIG : check_growth(file, size);
+    if (!error)
+        error = file_open_content(file, true);
+    bool had_content = file->inode->size > 0;
+    if (!error)
+        error = file_prepare_write(file, size);
     if (size == 0 && error_is_format(error))
         error = file_wipe(file);
     if (error)
         return file_report(file, NULL, error);
     commit_note_change(file);
-    return finish_change(file, will_close,
-                         file->content.blob
-                             ? truncate_blob(file, size)
-                             : check_call(ftruncate(file->content.io.fd, (off_t)size)));
+    error = file->content.blob ? truncate_blob(file, size)
+                               : check_call(ftruncate(file->content.io.fd, (off_t)size));
+    if (!error && size == 0) {
+        file->first_lost = NOTHING_LOST;
+        if (had_content)
+            file->inode->rewrite = REWRITE_EMPTIED;
+    }
+    return finish_change(file, will_close, error);
 }
 
 int data_truncate(struct file *file, uint64_t size)
@@ -184,8 +214,10 @@ int data_truncate(struct file *file, uint64_t size)
     bool will_close = file_has_writers(file);
     file_count_writer(file, 1); /* truncate() needs no handle */
     int error = resize(file, size, will_close);
-    if (!error)
+    if (!error) {
         file->inode->kernel_size = size;
+        loss_cut(file, size);
+    }
     file_count_writer(file, -1);
     return error;
 }
@@ -240,7 +272,9 @@ int data_allocate(struct file *file, int mode, uint64_t offset, uint64_t size)
     if (offset + size > BLOB_MAX_BYTES && !(mode & FALLOC_FL_PUNCH_HOLE))
         return -EFBIG;
     file_lock(file);
-    int error = file_report(file, NULL, file_prepare_write(file, UINT64_MAX));
+    int error = mode & FALLOC_FL_KEEP_SIZE ? 0 : check_growth(file, offset + size);
+    if (!error)
+        error = file_report(file, NULL, file_prepare_write(file, UINT64_MAX));
     if (!error) {
         commit_note_change(file);
         int fd = file->content.io.fd;

@@ -4,37 +4,20 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/store/books.h"
+#include "core/store/ctime.h"
 #include "core/store/marker.h"
 #include "core/store/meta.h"
 #include "fs/commit.h"
 #include "fs/convert.h"
 #include "fs/locate.h"
 #include "fs/log.h"
+#include "fs/loss.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 enum { PARK_TRIES = 8 };
-
-void file_note_error(struct file *file, const char *action, int error)
-{
-    struct inode *inode = file->inode;
-    int shown = error_is_format(error) ? -EIO : error;
-    file->lost_data = true;
-    pthread_mutex_lock(&file->mount->lock);
-    bool is_news = !inode->error_unseen || inode->error != shown;
-    inode->error = shown;
-    inode->error_count++;
-    file->mount->unseen_errors += !inode->error_unseen;
-    file->mount->last_error = shown;
-    inode->error_unseen = inode->kernel_is_stale = true;
-    pthread_mutex_unlock(&file->mount->lock);
-    if (is_news) {
-        struct path_text path = inode_path(file->mount, inode);
-        log_line("%s: cannot %s: %s", path.text, action, error_text(error));
-    }
-}
 
 int file_report(struct file *file, const uint64_t *block, int error)
 {
@@ -54,25 +37,33 @@ int file_report(struct file *file, const uint64_t *block, int error)
 
 static void note_lost_page(struct cache_owner *owner, uint64_t block, int error)
 {
-    struct file *file = CONTAINER_OF(owner, struct file, pages);
-    uint64_t first = file->first_lost;
-    while (block < first && (block + 1) * BLOCK_BYTES > file->committed_size &&
-           !atomic_compare_exchange_weak(&file->first_lost, &first, block))
-        continue;
     char action[48];
     (void)snprintf(action, sizeof action, "store block %" PRIu64, block);
-    file_note_error(file, action, error);
+    loss_note_at(CONTAINER_OF(owner, struct file, pages), block * BLOCK_BYTES,
+                 (block + 1) * BLOCK_BYTES, action, error);
+}
+
+/* A write that failed may have stored its start, and a later one may have worked. */
+static void cut_plain(int fd, uint64_t lost)
+{
+    off_t hole = lseek(fd, (off_t)lost, SEEK_HOLE);
+    if (hole >= 0)
+        (void)!ftruncate(fd, hole);
 }
 
 void file_store_pages(struct file *file)
 {
     cache_flush(file->mount->cache, &file->pages);
-    uint64_t lost = atomic_exchange(&file->first_lost, NO_BLOCK);
-    uint64_t cut = MAX(lost * BLOCK_BYTES, file->committed_size);
-    if (lost == NO_BLOCK || blob_size(file->content.blob) <= cut)
+    uint64_t lost = atomic_exchange(&file->first_lost, NOTHING_LOST);
+    uint64_t cut = MAX(lost, file->committed_size);
+    if (lost == NOTHING_LOST)
         return;
-    cache_drop(file->mount->cache, &file->pages, cut / BLOCK_BYTES, UINT64_MAX);
-    (void)blob_truncate(file->content.blob, cut); /* the loss has been noted */
+    if (!file->content.blob) {
+        cut_plain(file->content.io.fd, cut);
+    } else if (blob_size(file->content.blob) > cut) {
+        cache_drop(file->mount->cache, &file->pages, cut / BLOCK_BYTES, UINT64_MAX);
+        (void)blob_truncate(file->content.blob, cut); /* the loss has been noted */
+    }
 }
 
 static struct file *new_file(struct mount *mount, struct inode *inode)
@@ -83,6 +74,7 @@ static struct file *new_file(struct mount *mount, struct inode *inode)
     file->mount = mount;
     file->inode = inode;
     file->content.io.fd = -1;
+    file->first_lost = NOTHING_LOST;
     file->pages.on_lost = note_lost_page;
     rwlock_init_fair(&file->lock);
     list_init(&file->pages.pages);
@@ -191,11 +183,37 @@ void file_close_content(struct file *file)
     if (!file_is_open(file))
         return;
     cache_drop(file->mount->cache, &file->pages, 0, UINT64_MAX);
-    content_close(&file->content);
-    file->writable = false;
     pthread_mutex_lock(&file->mount->lock);
+    if (file->inode->open_fd == file->content.io.fd) /* a new file may have taken our place */
+        file->inode->open_fd = -1;
     stop_counting(file);
     pthread_mutex_unlock(&file->mount->lock);
+    (void)content_close(&file->content); /* each commit has flushed it */
+    file->writable = false;
+}
+
+void file_store_ctime(struct file *file)
+{
+    struct mount *mount = file->mount;
+    struct inode *inode = file->inode;
+    pthread_mutex_lock(&mount->lock);
+    bool stores = file->owes_ctime && inode->is_blob && inode->has_ctime && inode->findable;
+    struct timespec ctime = inode->ctime;
+    pthread_mutex_unlock(&mount->lock);
+    file->owes_ctime = false;
+    if (!stores || mount->read_only)
+        return;
+    struct stat status;
+    pthread_rwlock_rdlock(&mount->names);
+    int fd = file_is_open(file) ? file->content.io.fd : locate_open(mount, inode, O_PATH, &status);
+    pthread_rwlock_unlock(&mount->names);
+    if (fd >= 0 && ctime_store(fd, ctime, false) == -EACCES) {
+        pthread_rwlock_wrlock(&mount->names); /* nobody is to see the lifted mode */
+        (void)ctime_store(fd, ctime, true);
+        pthread_rwlock_unlock(&mount->names);
+    }
+    if (!file_is_open(file))
+        fd_close(fd);
 }
 
 static void note_use(struct file *file)
@@ -258,7 +276,18 @@ static int start_content(struct file *file, int fd, const struct stat *status)
         blob_use_epochs(file->content.blob, &store->marker.epoch);
     file->pages.blob = file->content.blob;
     file->inode->size = file->committed_size = file->content.size;
-    file->first_lost = NO_BLOCK;
+    file->first_lost = NOTHING_LOST;
+    if (file->content.blob) {
+        struct blob_status state = blob_status(file->content.blob);
+        file->committed_length = state.length;
+        if (state.stepped_back) {
+            struct path_text path = inode_path(file->mount, file->inode);
+            log_line("%s: " STEPPED_BACK_TEXT, path.text);
+        }
+    }
+    pthread_mutex_lock(&file->mount->lock);
+    file->inode->open_fd = fd;
+    pthread_mutex_unlock(&file->mount->lock);
     note_use(file);
     return 0;
 }

@@ -9,7 +9,7 @@
 #include "fs/cache.h"
 #include "fs/inode.h"
 
-#define NO_BLOCK UINT64_MAX
+#define NOTHING_LOST UINT64_MAX
 
 struct file {
     struct mount *mount;
@@ -28,8 +28,17 @@ struct file {
     bool stays_plain;
     struct cache_owner pages;
     _Atomic uint64_t committed_size;
-    _Atomic uint64_t
-        first_lost; /* the first appended block that could not be stored, or NO_BLOCK */
+    uint64_t committed_length; /* of its blob */
+    bool is_new;               /* made since the last checkpoint, which it may wait for */
+    bool owes_sync;
+    bool owes_ctime; /* the blob's own has moved since the file's was stored */
+
+    /* See loss.h and room.h. */
+    uint64_t changed_start; /* around all writes since the last commit; under mount->lock */
+    uint64_t changed_end;
+    _Atomic uint64_t first_lost; /* the offset of the first append that failed, or NOTHING_LOST */
+    atomic_bool lost_since_commit;
+    atomic_uint uncounted_writes;
 
     /* When work for the janitor arose, or 0. Each holds the file while it is set. */
     _Atomic int64_t dirty_since;
@@ -71,7 +80,7 @@ int file_prepare_write(struct file *file, uint64_t keep_bytes);
 /* Gives the file a descriptor that is open for writing, which it takes over. */
 int file_adopt(struct file *file, int fd, const struct stat *status);
 
-/* Stores a blob's dirty pages. If part of an append was lost, all after it goes too: no gap. */
+/* Stores the dirty pages. If part of an append was lost, all after it goes too: no gap. */
 void file_store_pages(struct file *file);
 
 /* Empties a blob without reading it. */
@@ -85,8 +94,8 @@ static inline bool file_is_open(const struct file *file)
     return file->content.io.fd >= 0;
 }
 
-/* Logs a failure to store data, and keeps it for the file's handles to report. Needs no lock. */
-void file_note_error(struct file *file, const char *action, int error);
+/* Stores the ctime that programs see with the blob, if that is owed. */
+void file_store_ctime(struct file *file);
 
 /* Logs damage, naming the file and the block. Returns the error that programs get. */
 int file_report(struct file *file, const uint64_t *block, int error);

@@ -3,7 +3,9 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "fs/notifier.h"
+#include "fs/room.h"
 
+#include <fcntl.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -18,6 +20,7 @@ static int open_content(struct file *file, bool writes, int fd)
         error = file_open_content(file, writes);
     } else if (fstat(fd, &status) == 0) {
         error = file_adopt(file, fd, &status);
+        file->is_new = true;
     } else {
         error = last_error();
         fd_close(fd);
@@ -37,9 +40,10 @@ static bool needs_new_generation(struct file *file)
     return inode_is_outdated(file->mount, inode);
 }
 
-int handle_open(struct mount *mount, struct inode *inode, bool writes, int fd,
+int handle_open(struct mount *mount, struct inode *inode, int flags, uid_t opener, int fd,
                 struct handle **opened)
 {
+    bool writes = (flags & O_ACCMODE) != O_RDONLY;
     struct handle *handle = malloc(sizeof *handle);
     struct file *file = handle ? file_get(mount, inode) : NULL;
     int error = file ? open_content(file, writes, fd) : -ENOMEM;
@@ -55,15 +59,42 @@ int handle_open(struct mount *mount, struct inode *inode, bool writes, int fd,
     }
     pthread_mutex_lock(&mount->lock);
     file->writers += writes;
-    *handle = (struct handle){.file = file, .writes = writes};
-    handle->kernel_may_keep = !inode->kernel_is_stale;
-    inode->kernel_is_stale = false;
+    *handle = (struct handle){.file = file,
+                              .flags = flags,
+                              .writes = writes,
+                              .by_root = opener == 0,
+                              .began_empty = inode->size == 0};
+    /* While there is a gap, the kernel's copy is the only one that can be read to its end. */
+    handle->kernel_may_keep = !inode->kernel_is_stale || inode_has_gap(inode);
+    inode->kernel_is_stale &= handle->kernel_may_keep;
     handle->errors_seen = inode->error_count - inode->error_unseen;
     list_init(&handle->of_mount);
     list_append(&mount->handles, &handle->of_mount);
     pthread_mutex_unlock(&mount->lock);
+    if (writes) {
+        pthread_rwlock_rdlock(&file->lock);
+        room_review(file);
+        file_unlock(file);
+    }
     *opened = handle;
     return 0;
+}
+
+/*
+ * ext4 writes a file out at close if it was emptied first, lest a power cut leave it empty. Every
+ * copy of a descriptor is closed by itself, so we sync at the first close with data and at the
+ * last.
+ */
+static int commit_at_close(struct file *file, bool is_last)
+{
+    struct inode *inode = file->inode;
+    int error = commit_file(file, COMMIT_CLOSE);
+    if (error || inode->rewrite == REWRITE_NONE || inode->size == 0)
+        return error;
+    if (inode->rewrite == REWRITE_EMPTIED || (is_last && file->owes_sync))
+        error = commit_file(file, COMMIT_DATASYNC);
+    inode->rewrite = is_last ? REWRITE_NONE : REWRITE_SYNCED_ONCE;
+    return error;
 }
 
 int handle_commit(struct handle *handle, enum commit_kind kind)
@@ -71,7 +102,7 @@ int handle_commit(struct handle *handle, enum commit_kind kind)
     struct file *file = handle->file;
     struct inode *inode = file->inode;
     file_lock(file);
-    int error = commit_file(file, kind);
+    int error = kind == COMMIT_CLOSE ? commit_at_close(file, false) : commit_file(file, kind);
     file_unlock(file);
 
     pthread_mutex_lock(&file->mount->lock);
@@ -92,13 +123,17 @@ void handle_close(struct handle *handle)
     struct mount *mount = file->mount;
     if (handle->writes) { /* writes through a mapping can come after the last flush */
         file_lock(file);
-        (void)commit_file(file, file_is_deleted(file) ? COMMIT_SETTLE : COMMIT_CLOSE);
+        (void)(file_is_deleted(file) ? commit_file(file, COMMIT_SETTLE)
+                                     : commit_at_close(file, true));
+        file_store_ctime(file);
         file_unlock(file);
     }
     pthread_mutex_lock(&mount->lock);
     list_remove(&handle->of_mount);
     file->writers -= handle->writes;
     pthread_mutex_unlock(&mount->lock);
+    if (handle->writes && !file_has_writers(file))
+        file->inode->is_watched = false;
     /* The kernel's size may be wrong, or an empty file was shown with a block for our sake. */
     if (handle->writes && (file->lost_data || file->inode->size == 0))
         notifier_forget_status(mount, file->inode);

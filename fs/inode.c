@@ -7,6 +7,7 @@
 
 #include <fcntl.h>
 #include <stdlib.h>
+#include <sys/random.h>
 
 /*
  * The mount shows the backing inode numbers. When a plain file becomes a blob, its old and new
@@ -45,7 +46,10 @@ static struct inode *new_inode(struct mount *mount, const struct stat *status, b
     inode->type = status->st_mode & S_IFMT;
     inode->is_blob = is_blob;
     inode->findable = true;
+    inode->generation = ++mount->last_generation;
     inode->pin = -1;
+    if (S_ISREG(inode->type))
+        inode->open_fd = -1;
     if (S_ISDIR(inode->type)) {
         inode->fd = -1;
         list_init(&inode->idle);
@@ -57,6 +61,8 @@ static struct inode *new_inode(struct mount *mount, const struct stat *status, b
 int inodes_init(struct mount *mount)
 {
     list_init(&mount->idle_dirs);
+    /* A file handle from an earlier mount must not fit either. */
+    (void)!getrandom(&mount->last_generation, sizeof mount->last_generation, 0);
     if (table_init(&mount->inodes) < 0 || table_init(&mount->numbers) < 0 ||
         !(mount->root = new_inode(mount, &mount->store->root_status, false)))
         return -ENOMEM;
@@ -73,6 +79,10 @@ static void free_inode(struct inode *inode)
     }
     if (S_ISDIR(inode->type))
         fd_close(inode->fd);
+    if (S_ISREG(inode->type)) {
+        free(inode->lengths);
+        free(inode->loss);
+    }
     fd_close(inode->pin);
     free(inode);
 }
@@ -169,6 +179,8 @@ int inode_add_name(struct mount *mount, struct inode *inode, struct inode *paren
         memcpy(name->text, entry->name, strlen(entry->name) + 1);
         inode->names = name;
         parent->holds++;
+        if (S_ISDIR(inode->type)) /* the kernel's copy of its listing has the old ".." */
+            inode->listed_mtime = (struct timespec){0, -1};
         pin = inode->pin;
         inode->pin = -1;
     }
@@ -198,22 +210,25 @@ bool inode_is_outdated(struct mount *mount, const struct inode *inode)
 uint32_t inode_generation(struct mount *mount, const struct inode *inode)
 {
     pthread_mutex_lock(&mount->lock);
-    uint32_t generation = S_ISREG(inode->type) ? inode->generation : 0;
+    uint32_t generation = inode->generation;
     pthread_mutex_unlock(&mount->lock);
     return generation;
 }
 
 struct inode *inode_enter(struct mount *mount, struct inode *parent, const struct entry *entry,
-                          uint64_t size)
+                          const struct blob_facts *facts)
 {
     pthread_mutex_lock(&mount->lock);
     struct inode *inode = find(mount, entry);
     if (!inode && (inode = new_inode(mount, &entry->status, entry_is_blob(entry))) &&
-        inode->is_blob)
-        inode->size = inode->kernel_size = size;
+        inode->is_blob) {
+        inode->size = inode->kernel_size = facts->size;
+        inode->has_ctime = facts->has_ctime;
+        inode->ctime = facts->ctime;
+    }
     if (inode && is_outdated(inode)) {
-        inode->generation++;
-        inode->lost_plain_write = false;
+        inode->generation = ++mount->last_generation;
+        inode->lost_append = inode->is_watched = false;
         inode->kernel_size = atomic_load(&inode->size);
     }
     if (inode)
@@ -321,12 +336,22 @@ void inode_show(struct mount *mount, const struct inode *inode, struct stat *sta
             status->st_size = (off_t)inode->size;
         if (inode->has_mtime)
             status->st_mtim = inode->mtime;
+        if (inode->has_ctime)
+            status->st_ctim = inode->ctime;
         /* Archivers take a file with no blocks for one hole, and the kernel may hold its data. */
         if (status->st_blocks == 0 && inode->file && inode->file->writers > 0)
             status->st_blocks = 1;
         status->st_blksize = BLOCK_BYTES;
     }
     pthread_mutex_unlock(&mount->lock);
+}
+
+ino_t inode_number(struct mount *mount, const struct inode *inode)
+{
+    pthread_mutex_lock(&mount->lock);
+    ino_t number = shown_number(mount, device_of(inode), inode->by_id.key[1]);
+    pthread_mutex_unlock(&mount->lock);
+    return number;
 }
 
 void inode_dot_numbers(struct mount *mount, const struct inode *inode, ino_t numbers[2])

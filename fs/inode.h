@@ -17,14 +17,18 @@ struct name {
 /* The kernel asks for a file's capabilities before every write(), so their absence is noted. */
 enum capability { CAPABILITY_UNKNOWN, CAPABILITY_NONE, CAPABILITY_SEEN };
 
+/* A file that was emptied to be written anew has lost its old content, so its close must sync. */
+enum rewrite { REWRITE_NONE, REWRITE_EMPTIED, REWRITE_SYNCED_ONCE };
+
 /* `type` is fixed, `is_blob` changes under all three exclusive locks, the rest under mount->lock.
  */
 struct inode {
     struct table_link by_id;
     mode_t type;
     bool is_blob;
-    bool findable;  /* false once its last link is gone, as its number may be used again */
-    uint64_t holds; /* the kernel's lookups, plus one for each child name and other user */
+    bool findable;       /* false once its last link is gone, as its number may be used again */
+    uint32_t generation; /* tells it from all inodes that had its address, which is its node id */
+    uint64_t holds;      /* the kernel's lookups, plus one for each child name and other user */
 
     struct name *names; /* change under the exclusive mount->names, or are added */
     int pin;            /* a descriptor, while it has no name that we know */
@@ -32,16 +36,24 @@ struct inode {
     union {
         struct { /* a regular file */
             struct file *file;
-            _Atomic uint64_t size;        /* of a blob's content */
+            int open_fd;                  /* the file's descriptor while it has one, borrowed */
+            _Atomic uint64_t size;        /* of a blob's content, or of an open plain file */
             _Atomic uint64_t kernel_size; /* what the kernel has been led to believe */
             _Atomic enum capability capability;
-            atomic_bool lost_plain_write; /* so that the kernel's size may be wrong */
-            uint32_t generation;
             struct timespec mtime; /* if has_mtime: what our own writes must not disturb */
+            struct timespec ctime; /* if has_ctime: likewise */
             bool has_mtime;
-            bool kernel_is_stale; /* its page cache holds data that could not be stored */
-            bool error_unseen;    /* by any program */
-            int error;            /* the latest failure to store data, and how many there were */
+            bool has_ctime;
+            _Atomic enum rewrite rewrite;
+            struct lengths *lengths; /* under the file's lock; see lengths.h */
+
+            /* See loss.h. */
+            struct loss *loss;
+            atomic_bool lost_append;
+            atomic_bool is_watched; /* every write() is to ask us first; see room.h */
+            bool kernel_is_stale;   /* its page cache holds data that could not be stored */
+            bool error_unseen;      /* by any program */
+            int error;              /* the latest failure to store data, and how many there were */
             unsigned error_count;
         };
         struct { /* a folder */
@@ -60,9 +72,16 @@ void inodes_free(struct mount *mount);
 /* Finds the inode of an entry and takes a hold on it. NULL if there is none yet. */
 struct inode *inode_find(struct mount *mount, const struct entry *entry);
 
-/* The same, but makes it if need be, with `size` if it is a blob, and notes the entry's name. */
+/* What a blob says of the file that it holds. */
+struct blob_facts {
+    uint64_t size;
+    bool has_ctime;
+    struct timespec ctime;
+};
+
+/* The same, but makes it if need be, with `facts` if it is a blob, and notes the entry's name. */
 struct inode *inode_enter(struct mount *mount, struct inode *parent, const struct entry *entry,
-                          uint64_t size);
+                          const struct blob_facts *facts);
 
 /* Call for an entry that was just made: an inode that had its number is gone. */
 void inode_supersede(struct mount *mount, const struct entry *entry);
@@ -88,9 +107,15 @@ bool inode_matches(struct mount *mount, const struct inode *inode, const struct 
 /* Turns the status of a backing file into what the mount shows. `inode` may be NULL. */
 void inode_show(struct mount *mount, const struct inode *inode, struct stat *status);
 
+/* Whether an append was lost, so that the kernel takes the file for longer than it is. */
+static inline bool inode_has_gap(const struct inode *inode)
+{
+    return inode->lost_append && inode->size < inode->kernel_size;
+}
+
 static inline bool inode_misleads_kernel(const struct inode *inode)
 {
-    return inode->lost_plain_write || (inode->is_blob && inode->size != inode->kernel_size);
+    return inode->is_blob ? inode->size != inode->kernel_size : inode_has_gap(inode);
 }
 
 /*
@@ -101,6 +126,9 @@ static inline bool inode_misleads_kernel(const struct inode *inode)
 bool inode_is_outdated(struct mount *mount, const struct inode *inode);
 
 uint32_t inode_generation(struct mount *mount, const struct inode *inode);
+
+/* The number that it shows. */
+ino_t inode_number(struct mount *mount, const struct inode *inode);
 
 /* The inode number of a folder, and of its parent. */
 void inode_dot_numbers(struct mount *mount, const struct inode *inode, ino_t numbers[2]);

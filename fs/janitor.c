@@ -2,8 +2,10 @@
 
 #include "core/base/clock.h"
 #include "core/base/error.h"
+#include "core/store/guard.h"
 #include "fs/commit.h"
 #include "fs/notifier.h"
+#include "fs/room.h"
 
 #include <stdlib.h>
 
@@ -63,6 +65,10 @@ static void *commit_dirty_files(void *argument)
                 (void)commit_file(*file, COMMIT_ONLY);
                 file_unlock(*file);
             }
+            if (file_has_writers(*file) && pthread_rwlock_tryrdlock(&(*file)->lock) == 0) {
+                room_review(*file);
+                file_unlock(*file);
+            }
         }
         files_put_all(files);
     }
@@ -89,6 +95,7 @@ static void *settle_and_checkpoint(void *argument)
     struct mount *mount = janitor->mount;
     for (int64_t checkpoint = clock_ms(); await_tick(janitor);) {
         settle_files(mount);
+        (void)guard_check(mount->store);
         if (!is_due(checkpoint, CHECKPOINT_EVERY_MS))
             continue;
         if (mount->written) /* an idle mount lets its disk sleep */

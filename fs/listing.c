@@ -10,6 +10,9 @@
 #include <fcntl.h>
 #include <stdlib.h>
 
+/* Positions must fit the 32-bit off_t of old programs, with room above for equal hashes. */
+enum { POSITIONS = INT32_MAX - (1 << 24) };
+
 int listing_open(struct mount *mount, struct inode *dir, struct listing **opened)
 {
     struct stat status;
@@ -18,6 +21,10 @@ int listing_open(struct mount *mount, struct inode *dir, struct listing **opened
     if (!listing)
         return first_error(error, -ENOMEM);
     listing->dir = dir;
+    pthread_rwlock_rdlock(&mount->names); /* open it now, while the folders above allow that */
+    if (locate_dir(mount, dir) >= 0)
+        locate_dir_done(mount, dir);
+    pthread_rwlock_unlock(&mount->names);
 
     /* Two handles that filled the kernel's cache from lists of different ages could lose a name. */
     pthread_mutex_lock(&mount->lock);
@@ -91,7 +98,7 @@ static int read_items(struct mount *mount, struct listing *listing)
     for (size_t i = 0; i < listing->names.count; i++) {
         const char *name = listing->names.items[i];
         uint64_t hash = hash_bytes(name, strlen(name), 0);
-        items[count++] = (struct listed){(int64_t)(hash >> 2) + POSITION_DOT_DOT + 1, name};
+        items[count++] = (struct listed){(int64_t)(hash % POSITIONS) + POSITION_DOT_DOT + 1, name};
     }
     qsort(items, count, sizeof *items, by_position);
     for (size_t i = 1; i < count; i++) /* equal hashes */

@@ -126,11 +126,25 @@ static int open_address(struct mount *mount, const struct address *address, int 
     return fd == -ENOENT || fd == -ELOOP || fd == -ENOTDIR ? -ESTALE : fd;
 }
 
+/* What is open stays within reach when a folder above it loses its search permission. */
+static int open_by_descriptor(struct mount *mount, const struct inode *inode, int flags)
+{
+    pthread_mutex_lock(&mount->lock);
+    int own = S_ISDIR(inode->type) ? inode->fd : (S_ISREG(inode->type) ? inode->open_fd : -1);
+    int copy = own < 0 ? -EACCES : fd_duplicate(own);
+    pthread_mutex_unlock(&mount->lock);
+    int fd = copy < 0 ? copy : fd_reopen(copy, flags);
+    fd_close(copy);
+    return fd;
+}
+
 int locate_open(struct mount *mount, struct inode *inode, int flags, struct stat *status)
 {
     struct address address;
     find_address(mount, inode, &address);
     int fd = open_address(mount, &address, flags);
+    if (fd == -EACCES)
+        fd = open_by_descriptor(mount, inode, flags);
     if (fd < 0)
         return fd;
     int error = check_call(fstat(fd, status));

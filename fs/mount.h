@@ -23,7 +23,7 @@ struct mount {
     struct store *store;
     struct fuse_session *session;
     struct cache *cache;
-    struct notifier *notifier;
+    dev_t device; /* of the mount itself */
     bool read_only;
     bool syncs_folders; /* after each change in one */
     unsigned max_read;
@@ -44,8 +44,15 @@ struct mount {
     size_t open_file_count;
     size_t open_file_limit;
 
+    uint32_t last_generation;
+
     size_t unseen_errors; /* files that have lost data with no program told */
     int last_error;
+    int error_since_sync; /* the latest loss since the last --sync */
+
+    unsigned deferred; /* requests that are being finished on threads of their own */
+    pthread_cond_t none_deferred;
+    bool defers_no_more;
 
     pthread_mutex_t checkpoint; /* held during one */
     atomic_bool written;        /* something has changed since the last one began */

@@ -1,26 +1,24 @@
-/*
- * Telling the kernel things. The kernel may answer with requests of its own and wait for them, so
- * this is never done by a thread that serves requests.
- */
+/* Telling the kernel things, and finishing requests that must wait for it. */
 #ifndef HUFFFS_NOTIFIER_H
 #define HUFFFS_NOTIFIER_H
 
 #include "fs/inode.h"
 
-int notifier_start(struct mount *mount);
+/*
+ * Calls `finish` with a copy of `size` bytes of context, on a thread of its own. ENOTCONN after
+ * notifier_stop().
+ */
+int notifier_defer(struct mount *mount, void (*finish)(void *context), const void *context,
+                   size_t size);
 
-/* Finishes the jobs that are waiting. */
+/* Waits for the deferred calls that are under way. */
 void notifier_stop(struct mount *mount);
-
-/* Has the kernel send us the file's dirty pages, then calls `then` on the notifier's thread. */
-int notifier_fetch_pages(struct mount *mount, struct inode *inode, void (*then)(void *context),
-                         void *context);
 
 /* Has the kernel ask again for a file's status. This never waits, so any thread may call it. */
 void notifier_forget_status(struct mount *mount, const struct inode *inode);
 
-/* Fetches the dirty pages of all files, on the caller's thread. */
-void notifier_fetch_all(struct mount *mount);
+/* Has the kernel write back and drop a file's pages. Only for fetch.c, which says why. */
+void notifier_drop_pages(struct mount *mount, const struct inode *inode);
 
 bool notifier_is_mounted(struct mount *mount);
 

@@ -3,26 +3,59 @@
 #include "core/base/error.h"
 #include "core/store/meta.h"
 #include "fs/attr.h"
+#include "fs/fetch.h"
 #include "fs/notifier.h"
 #include "fs/request.h"
+#include "fs/room.h"
 
 #include <linux/limits.h>
 #include <stdlib.h>
 #include <sys/statvfs.h>
 
-static void reply_attr(fuse_req_t request, int error, const struct stat *status)
+static void reply_attr(fuse_req_t request, const struct inode *inode, int error,
+                       const struct stat *status)
 {
     if (error)
         reply_status(request, error);
     else
-        (void)fuse_reply_attr(request, status, status_seconds(status));
+        (void)fuse_reply_attr(request, status, status_seconds(inode, status));
+}
+
+/* `handle` is set if a write() may be waiting for the answer. */
+struct status_request {
+    fuse_req_t request;
+    struct inode *inode;
+    struct handle *handle;
+};
+
+static void answer_getattr(const struct status_request *asked)
+{
+    struct stat status;
+    int error = asked->handle ? room_admit(asked->handle) : 0;
+    if (!error)
+        error = attr_get(mount_of(asked->request), asked->inode, &status);
+    reply_attr(asked->request, asked->inode, error, &status);
+}
+
+static void count_and_answer(void *context)
+{
+    const struct status_request *asked = context;
+    struct file *file = asked->handle->file;
+    fetch_pages(file->mount, file->inode);
+    file_lock(file);
+    (void)commit_file(file, COMMIT_ONLY);
+    file_unlock(file);
+    answer_getattr(asked);
 }
 
 static void op_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
 {
-    (void)info;
-    struct stat status;
-    reply_attr(request, attr_get(mount_of(request), inode_of(request, id), &status), &status);
+    struct status_request asked = {request, inode_of(request, id), NULL};
+    if (info && S_ISREG(asked.inode->type) && asked.inode->is_watched)
+        asked.handle = handle_of(info);
+    if (!asked.handle || !room_needs_count(asked.handle) ||
+        notifier_defer(mount_of(request), count_and_answer, &asked, sizeof asked) < 0)
+        answer_getattr(&asked);
 }
 
 static struct timespec time_to_set(struct timespec given, int wanted, int wanted_now)
@@ -39,6 +72,8 @@ static void op_setattr(fuse_req_t request, fuse_ino_t id, struct stat *given, in
     struct attr_change change = {
         .sets_size = to_set & FUSE_SET_ATTR_SIZE,
         .sets_mode = to_set & FUSE_SET_ATTR_MODE,
+        .sets_ctime = to_set & FUSE_SET_ATTR_CTIME,
+        .ctime = given->st_ctim,
         .size = (uint64_t)given->st_size,
         .mode = given->st_mode,
         .uid = to_set & FUSE_SET_ATTR_UID ? given->st_uid : (uid_t)-1,
@@ -49,8 +84,8 @@ static void op_setattr(fuse_req_t request, fuse_ino_t id, struct stat *given, in
                               to_set & FUSE_SET_ATTR_MTIME_NOW)},
     };
     struct stat status;
-    reply_attr(request, attr_set(mount_of(request), inode_of(request, id), &change, &status),
-               &status);
+    struct inode *inode = inode_of(request, id);
+    reply_attr(request, inode, attr_set(mount_of(request), inode, &change, &status), &status);
 }
 
 static void op_readlink(fuse_req_t request, fuse_ino_t id)
@@ -86,14 +121,15 @@ static void op_getxattr(fuse_req_t request, fuse_ino_t id, const char *name, siz
         (void)fuse_reply_buf(request, buffer, (size_t)result);
 }
 
-/* As on a local disk, only root sees the names of trusted attributes. Returns the new size. */
-static size_t hide_trusted(char *names, size_t size)
+/* Drops our own attribute, and as on a local disk the trusted ones. Returns the new size. */
+static size_t hide_names(char *names, size_t size, bool for_root)
 {
     static const char prefix[] = "trusted.";
     size_t kept = 0;
     for (size_t at = 0, length; at < size; at += length) {
         length = strnlen(names + at, size - at - 1) + 1;
-        if (strncmp(names + at, prefix, sizeof prefix - 1) != 0) {
+        if (strcmp(names + at, CTIME_ATTRIBUTE) != 0 &&
+            (for_root || strncmp(names + at, prefix, sizeof prefix - 1) != 0)) {
             memmove(names + kept, names + at, length);
             kept += length;
         }
@@ -106,8 +142,8 @@ static void op_listxattr(fuse_req_t request, fuse_ino_t id, size_t size)
     char names[XATTR_LIST_MAX];
     ssize_t result =
         attr_get_extended(mount_of(request), inode_of(request, id), NULL, names, sizeof names);
-    if (result > 0 && caller_of(request).uid != 0)
-        result = (ssize_t)hide_trusted(names, (size_t)result);
+    if (result > 0)
+        result = (ssize_t)hide_names(names, (size_t)result, caller_of(request).uid == 0);
     if (result < 0 || (size > 0 && (size_t)result > size))
         reply_status(request, result < 0 ? (int)result : -ERANGE);
     else if (size == 0)
@@ -146,40 +182,36 @@ struct capability_change {
     struct inode *inode;
     int flags;
     size_t size;
-    char value[];
+    char value[CAPABILITY_MAX_BYTES];
 };
 
+/* Any write to a blob removes its capabilities, so the kernel must send its dirty pages first. */
 static void change_capability(void *context)
 {
     struct capability_change *change = context;
-    reply_status(change->request,
-                 attr_set_extended(mount_of(change->request), change->inode, CAPABILITY,
-                                   change->value, change->size, change->flags));
-    free(change);
+    struct mount *mount = mount_of(change->request);
+    fetch_pages(mount, change->inode);
+    reply_status(change->request, attr_set_extended(mount, change->inode, CAPABILITY, change->value,
+                                                    change->size, change->flags));
 }
 
-/* Any write to a blob removes its capabilities, so the kernel must send its dirty pages first. */
 static void set_capability(fuse_req_t request, struct inode *inode, const char *value, size_t size,
                            int flags)
 {
-    struct capability_change *change = malloc(sizeof *change + size);
-    int error = -ENOMEM;
-    if (change) {
-        *change = (struct capability_change){request, inode, flags, size};
-        memcpy(change->value, value, size);
-        error = notifier_fetch_pages(mount_of(request), inode, change_capability, change);
-    }
-    if (error) {
+    struct capability_change change = {request, inode, flags, size, {0}};
+    memcpy(change.value, value, MIN(size, sizeof change.value));
+    int error = size > sizeof change.value
+                    ? -EINVAL
+                    : notifier_defer(mount_of(request), change_capability, &change, sizeof change);
+    if (error)
         reply_status(request, error);
-        free(change);
-    }
 }
 
 static void op_setxattr(fuse_req_t request, fuse_ino_t id, const char *name, const char *value,
                         size_t size, int flags)
 {
     struct inode *inode = inode_of(request, id);
-    if (strcmp(name, CAPABILITY) == 0) {
+    if (strcmp(name, CAPABILITY) == 0 && S_ISREG(inode->type)) {
         set_capability(request, inode, value, size, flags);
         return;
     }

@@ -1,11 +1,16 @@
 /* FUSE requests on open folders. */
 #include "core/base/error.h"
+#include "core/base/fd.h"
 #include "fs/commit.h"
 #include "fs/control.h"
+#include "fs/fetch.h"
 #include "fs/listing.h"
+#include "fs/loss.h"
+#include "fs/notifier.h"
 #include "fs/request.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 enum { MIN_ENTRY_BYTES = 32 };
 
@@ -129,21 +134,50 @@ static void op_fsyncdir(fuse_req_t request, fuse_ino_t id, int data_only,
     reply_status(request, listing_sync(mount_of(request), inode_of(request, id)));
 }
 
+struct settling {
+    fuse_req_t request;
+    unsigned command;
+};
+
+static void settle(void *context)
+{
+    const struct settling *job = context;
+    struct mount *mount = mount_of(job->request);
+    int error = 0;
+    if (!mount->read_only) {
+        fetch_all(mount);
+        error = commit_checkpoint(mount, COMMIT_TIDY);
+    }
+    error = first_error(error,
+                        job->command == IOCTL_SYNC ? loss_take_latest(mount) : loss_unseen(mount));
+    if (error)
+        reply_status(job->request, error);
+    else
+        (void)fuse_reply_ioctl(job->request, 0, NULL, 0);
+}
+
+static int tell_backing(fuse_req_t request)
+{
+    char path[PATH_MAX];
+    int error = fd_real_path(mount_of(request)->store->root, path);
+    if (!error)
+        (void)fuse_reply_ioctl(request, 0, path, strlen(path) + 1);
+    return error;
+}
+
 static void op_ioctl(fuse_req_t request, fuse_ino_t id, unsigned command, void *argument,
                      struct fuse_file_info *info, unsigned flags, const void *input,
                      size_t input_size, size_t output_size)
 {
     (void)id, (void)argument, (void)info, (void)input, (void)input_size, (void)output_size;
-    struct mount *mount = mount_of(request);
-    int error = command == IOCTL_SETTLE && flags & FUSE_IOCTL_DIR ? 0 : -ENOTTY;
-    if (!error && !mount->read_only) {
-        error = commit_checkpoint(mount, COMMIT_TIDY);
-        error = first_error(error, commit_unseen_error(mount));
-    }
+    struct settling job = {request, command};
+    int error = -ENOTTY;
+    if (flags & FUSE_IOCTL_DIR && (command == IOCTL_SETTLE || command == IOCTL_SYNC))
+        error = notifier_defer(mount_of(request), settle, &job, sizeof job);
+    else if (flags & FUSE_IOCTL_DIR && command == IOCTL_BACKING)
+        error = tell_backing(request);
     if (error)
         reply_status(request, error);
-    else
-        (void)fuse_reply_ioctl(request, 0, NULL, 0);
 }
 
 void ops_add_dirs(struct fuse_lowlevel_ops *ops)

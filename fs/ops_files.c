@@ -4,16 +4,13 @@
  */
 #include "core/base/error.h"
 #include "fs/data.h"
+#include "fs/fetch.h"
 #include "fs/handle.h"
+#include "fs/loss.h"
 #include "fs/notifier.h"
 #include "fs/request.h"
 
 #include <stdlib.h>
-
-static struct handle *handle_of(const struct fuse_file_info *info)
-{
-    return (struct handle *)(uintptr_t)info->fh;
-}
 
 static void describe(struct handle *handle, struct fuse_file_info *info)
 {
@@ -25,8 +22,8 @@ static void describe(struct handle *handle, struct fuse_file_info *info)
 static void op_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
 {
     struct handle *handle;
-    bool writes = (info->flags & O_ACCMODE) != O_RDONLY;
-    int error = handle_open(mount_of(request), inode_of(request, id), writes, -1, &handle);
+    int error = handle_open(mount_of(request), inode_of(request, id), info->flags,
+                            caller_of(request).uid, -1, &handle);
     if (error) {
         reply_status(request, error);
         return;
@@ -49,12 +46,12 @@ static void op_create(fuse_req_t request, fuse_ino_t parent, const char *name, m
         reply_status(request, error == -EEXIST && !(info->flags & O_EXCL) ? -ESTALE : error);
         return;
     }
-    bool writes = (info->flags & O_ACCMODE) != O_RDONLY;
-    error = handle_open(mount, found.inode, writes, creation.fd, &handle);
+    error = handle_open(mount, found.inode, info->flags, creation.caller.uid, creation.fd, &handle);
     if (error) {
         reply_status(request, error);
     } else {
-        found.status.st_blocks = writes; /* as inode_show() has it for a file with writers */
+        found.status.st_blocks =
+            handle->writes; /* as inode_show() has it for a file with writers */
         struct fuse_entry_param entry = entry_param(mount, &found);
         describe(handle, info);
         if (fuse_reply_create(request, &entry, info) == 0)
@@ -98,11 +95,11 @@ static void op_flush(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *i
 {
     (void)id;
     struct handle *handle = handle_of(info);
+    int error = handle->writes ? handle_commit(handle, COMMIT_CLOSE) : 0;
+    if (error && caller_is_exiting(fuse_req_ctx(request)->pid))
+        loss_went_unheard(handle->file);
     /* A read-only mount has nothing to flush, ever; ENOSYS stops the kernel from asking. */
-    if (mount_of(request)->read_only)
-        reply_status(request, -ENOSYS);
-    else
-        reply_status(request, handle->writes ? handle_commit(handle, COMMIT_CLOSE) : 0);
+    reply_status(request, mount_of(request)->read_only ? -ENOSYS : error);
 }
 
 static void op_fsync(fuse_req_t request, fuse_ino_t id, int data_only, struct fuse_file_info *info)
@@ -134,36 +131,35 @@ struct seek {
     int whence;
 };
 
-static void answer_seek(void *context)
+static void answer_seek(const struct seek *seek)
 {
-    struct seek *seek = context;
     int64_t found = data_seek(seek->file, (uint64_t)seek->offset, seek->whence);
     if (found < 0)
         reply_status(seek->request, (int)found);
     else
         (void)fuse_reply_lseek(seek->request, found);
-    free(seek);
+}
+
+/* The kernel asks without sending its dirty pages first, and they must not pass for holes. */
+static void fetch_and_seek(void *context)
+{
+    struct seek *seek = context;
+    fetch_pages(seek->file->mount, seek->file->inode);
+    answer_seek(seek);
 }
 
 static void op_lseek(fuse_req_t request, fuse_ino_t id, off_t offset, int whence,
                      struct fuse_file_info *info)
 {
-    struct seek *seek = malloc(sizeof *seek);
-    if (!seek) {
-        reply_status(request, -ENOMEM);
-        return;
-    }
-    *seek = (struct seek){request, handle_of(info)->file, offset, whence};
-    if (!file_has_writers(seek->file)) {
-        answer_seek(seek);
-        return;
-    }
-    /* The kernel asks without sending its dirty pages first, and they must not pass for holes. */
-    int error = notifier_fetch_pages(mount_of(request), inode_of(request, id), answer_seek, seek);
-    if (error) {
+    (void)id;
+    struct seek seek = {request, handle_of(info)->file, offset, whence};
+    int error = 0;
+    if (file_has_writers(seek.file))
+        error = notifier_defer(mount_of(request), fetch_and_seek, &seek, sizeof seek);
+    else
+        answer_seek(&seek);
+    if (error)
         reply_status(request, error);
-        free(seek);
-    }
 }
 
 void ops_add_files(struct fuse_lowlevel_ops *ops)

@@ -1,7 +1,12 @@
 /* FUSE requests about names. */
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "fs/commit.h"
+#include "fs/fetch.h"
+#include "fs/notifier.h"
 #include "fs/request.h"
+
+#include <stdio.h>
 
 static void reply_found(fuse_req_t request, int error, const struct found *found)
 {
@@ -77,11 +82,66 @@ static void op_rmdir(fuse_req_t request, fuse_ino_t parent, const char *name)
     reply_status(request, tree_remove(mount_of(request), inode_of(request, parent), name, true));
 }
 
+struct renaming {
+    fuse_req_t request;
+    struct inode *parent;
+    struct inode *new_parent;
+    char name[NAME_MAX + 1];
+    char new_name[NAME_MAX + 1];
+    unsigned flags;
+    struct file *files[2]; /* held: those that replace something, or NULL */
+    struct replacer replacers[2];
+};
+
+static void answer_rename(struct renaming *job, int error)
+{
+    struct mount *mount = mount_of(job->request);
+    for (int i = 0; i < 2 && !error; i++)
+        if (job->files[i])
+            error = commit_to_replace(job->files[i], &job->replacers[i].replaced);
+    if (!error)
+        error =
+            tree_rename(mount, job->parent, job->name, job->new_parent, job->new_name, job->flags);
+    for (int i = 0; i < 2; i++)
+        if (job->files[i])
+            file_put(job->files[i]);
+    reply_status(job->request, error);
+}
+
+static void fetch_and_rename(void *context)
+{
+    struct renaming *job = context;
+    for (int i = 0; i < 2; i++)
+        if (job->files[i] && file_has_writers(job->files[i]))
+            fetch_pages(job->files[i]->mount, job->files[i]->inode);
+    answer_rename(job, 0);
+}
+
+/* A file must be whole and on disk before it takes the place of another, even if it is still open.
+ */
 static void op_rename(fuse_req_t request, fuse_ino_t parent, const char *name,
                       fuse_ino_t new_parent, const char *new_name, unsigned flags)
 {
-    reply_status(request, tree_rename(mount_of(request), inode_of(request, parent), name,
-                                      inode_of(request, new_parent), new_name, flags));
+    struct mount *mount = mount_of(request);
+    struct renaming job = {request, inode_of(request, parent), inode_of(request, new_parent),
+                           .flags = flags};
+    bool fits = snprintf(job.name, sizeof job.name, "%s", name) <= NAME_MAX &&
+                snprintf(job.new_name, sizeof job.new_name, "%s", new_name) <= NAME_MAX;
+    int error = fits ? 0 : -ENAMETOOLONG;
+    bool has_writers = false;
+    tree_find_replacers(mount, job.parent, name, job.new_parent, new_name, flags, job.replacers);
+    for (int i = 0; i < 2; i++) {
+        struct inode *inode = job.replacers[i].inode;
+        if (!inode)
+            continue;
+        job.files[i] = file_get(mount, inode);
+        inode_drop(mount, inode, 1);
+        error = job.files[i] ? error : -ENOMEM;
+        has_writers |= job.files[i] && file_has_writers(job.files[i]);
+    }
+    if (error || !has_writers ||
+        (error = notifier_defer(mount, fetch_and_rename, &job, sizeof job)))
+        answer_rename(&job, error);
 }
 
 void ops_add_names(struct fuse_lowlevel_ops *ops)

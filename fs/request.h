@@ -35,9 +35,16 @@ static inline struct caller caller_of(fuse_req_t request)
 }
 
 /* A file with no blocks must stop looking so as soon as it is written, which we may not hear of. */
-static inline double status_seconds(const struct stat *status)
+static inline double status_seconds(const struct inode *inode, const struct stat *status)
 {
-    return S_ISREG(status->st_mode) && status->st_blocks == 0 ? 0 : VALID_SECONDS;
+    return S_ISREG(status->st_mode) && (status->st_blocks == 0 || inode->is_watched)
+               ? 0
+               : VALID_SECONDS;
+}
+
+static inline struct handle *handle_of(const struct fuse_file_info *info)
+{
+    return (struct handle *)(uintptr_t)info->fh;
 }
 
 static inline struct fuse_entry_param entry_param(const struct mount *mount,
@@ -46,7 +53,7 @@ static inline struct fuse_entry_param entry_param(const struct mount *mount,
     return (struct fuse_entry_param){.ino = node_id(mount, found->inode),
                                      .generation = found->generation,
                                      .attr = found->status,
-                                     .attr_timeout = status_seconds(&found->status),
+                                     .attr_timeout = status_seconds(found->inode, &found->status),
                                      .entry_timeout = VALID_SECONDS};
 }
 

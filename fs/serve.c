@@ -6,10 +6,12 @@
 #include "core/store/lock.h"
 #include "fs/commit.h"
 #include "fs/data.h"
+#include "fs/fetch.h"
 #include "fs/handle.h"
 #include "fs/janitor.h"
 #include "fs/listing.h"
 #include "fs/locate.h"
+#include "fs/loss.h"
 #include "fs/notifier.h"
 #include "fs/request.h"
 
@@ -32,12 +34,13 @@ static void op_init(void *context, struct fuse_conn_info *connection)
     const struct mount *mount = context;
     /*
      * The whole list, as several of libfuse's defaults are wrong for us. Left out, the kernel
-     * truncates for O_TRUNC and clears setuid bits itself, and always lists with status.
+     * truncates for O_TRUNC and clears setuid bits itself, and always lists with status. It
+     * also waits for direct reads, and so can finish one that we cut short for lack of dirty pages.
      */
     connection->want = connection->capable &
-                       (FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_WRITEBACK_CACHE |
-                        FUSE_CAP_READDIRPLUS | FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_POSIX_ACL |
-                        FUSE_CAP_DONT_MASK | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_IOCTL_DIR);
+                       (FUSE_CAP_ASYNC_READ | FUSE_CAP_WRITEBACK_CACHE | FUSE_CAP_READDIRPLUS |
+                        FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK |
+                        FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_IOCTL_DIR);
     connection->max_read = mount->max_read; /* libfuse ends the session if the two differ */
     connection->max_write = DATA_MAX_REQUEST_BYTES;
     connection->max_background = BACKGROUND_REQUESTS;
@@ -88,7 +91,7 @@ static void *await_signal(void *argument)
     if (stopper->loop_ended)
         return NULL;
     notifier_stop(stopper->mount);
-    notifier_fetch_all(stopper->mount);
+    fetch_all(stopper->mount);
     fuse_session_exit(stopper->mount->session);
     for (; !stopper->loop_ended; usleep(1000))
         pthread_kill(stopper->loop_thread, WAKE_SIGNAL);
@@ -152,6 +155,7 @@ int serve(struct mount *mount, size_t cache_bytes)
     rwlock_init_fair(&mount->names);
     pthread_mutex_init(&mount->lock, NULL);
     pthread_mutex_init(&mount->checkpoint, NULL);
+    pthread_cond_init(&mount->none_deferred, NULL);
     list_init(&mount->files);
     list_init(&mount->open_files);
     list_init(&mount->handles);
@@ -161,8 +165,6 @@ int serve(struct mount *mount, size_t cache_bytes)
     int error = inodes_init(mount);
     if (!error)
         error = cache_new(cache_bytes, cpu_count(), &mount->cache);
-    if (!error)
-        error = notifier_start(mount);
     if (!error && !mount->read_only)
         error = janitor_start(mount, &janitor);
     if (!error)
@@ -175,11 +177,10 @@ int serve(struct mount *mount, size_t cache_bytes)
     fuse_session_unmount(mount->session);
     stamp_open_files(mount);
     error = first_error(error, commit_all(mount, COMMIT_SETTLE));
-    error = first_error(error, commit_unseen_error(mount));
+    error = first_error(error, loss_unseen(mount));
 
     handles_close_all(mount);
     listings_close_all(mount);
-    free(mount->notifier);
     cache_free(mount->cache);
     inodes_free(mount);
     return error;

@@ -6,6 +6,7 @@
 #include "core/store/twins.h"
 #include "core/store/walk.h"
 #include "fs/backing.h"
+#include "fs/fetch.h"
 #include "fs/log.h"
 #include "fs/request.h"
 #include "fs/serve.h"
@@ -105,7 +106,8 @@ struct glance {
 static int glance_at(void *context, const struct entry *entry, const char *path)
 {
     struct glance *glance = context;
-    twins_mention(entry, path, complain);
+    if (twin_conflicts(entry))
+        twins_mention(path, complain);
     /* One with several links may have some outside, and then stays plain for good. */
     glance->saw_plain |= S_ISREG(entry->status.st_mode) && !entry_is_blob(entry) &&
                          entry->status.st_size > 0 && entry->status.st_nlink == 1;
@@ -131,6 +133,8 @@ static int mount_and_serve(struct mount *mount, const struct options *options,
     const char *given = options->operands[1];
     char *mountpoint = is_premounted(given) ? strdup(given) : realpath(given, NULL);
     int mounted = mountpoint ? fuse_session_mount(mount->session, mountpoint) : -1;
+    if (mounted == 0)
+        fetch_prepare(mount, is_premounted(given) ? NULL : mountpoint);
     free(mountpoint);
     if (mounted != 0) {
         if (mount->store->created)

@@ -33,6 +33,17 @@ int tree_link(struct mount *mount, struct inode *inode, struct inode *parent, co
 
 int tree_remove(struct mount *mount, struct inode *parent, const char *name, bool is_dir);
 
+/* A regular file that a rename is to put in the place of another entry. */
+struct replacer {
+    struct inode *inode; /* held; NULL if there is none */
+    struct stat replaced;
+};
+
+/* Finds them: the source if the target exists, and in an exchange the target too. */
+void tree_find_replacers(struct mount *mount, struct inode *parent, const char *name,
+                         struct inode *new_parent, const char *new_name, unsigned flags,
+                         struct replacer replacers[2]);
+
 /* `flags` are those of renameat2(). */
 int tree_rename(struct mount *mount, struct inode *parent, const char *name,
                 struct inode *new_parent, const char *new_name, unsigned flags);

@@ -37,7 +37,8 @@ static int copy_xattrs(const char *from, const char *to, bool is_dir)
     int error = size < 0 && errno != ENOTSUP ? last_error() : 0;
     for (char *name = buffers->names; name - buffers->names < size && !error;
          name += strlen(name) + 1)
-        if (strcmp(name, ACL_ACCESS) != 0 && strcmp(name, ACL_DEFAULT) != 0)
+        if (strcmp(name, ACL_ACCESS) != 0 && strcmp(name, ACL_DEFAULT) != 0 &&
+            strcmp(name, CTIME_ATTRIBUTE) != 0)
             error = copy_xattr(from, to, name, buffers->value);
 
     /* Last, as it sets the mode, which may forbid setting the others. */

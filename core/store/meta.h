@@ -9,6 +9,9 @@
 #define ACL_ACCESS "system.posix_acl_access"
 #define ACL_DEFAULT "system.posix_acl_default"
 #define CAPABILITY "security.capability"
+#define CTIME_ATTRIBUTE "user.hufffs.ctime" /* ours, and no part of a file's metadata */
+
+enum { CAPABILITY_MAX_BYTES = 32 };
 
 /* Gives `to` all the metadata of `from`. */
 int meta_copy(int from, int to);
@@ -16,7 +19,7 @@ int meta_copy(int from, int to);
 /* What a write to a file, or a change in a folder, disturbs. */
 struct meta_kept {
     struct stat status;
-    char capability[32];
+    char capability[CAPABILITY_MAX_BYTES];
     ssize_t capability_size;
 };
 

@@ -50,12 +50,16 @@ int move_remove(struct store *store, const struct entry *entry)
     return error ? error : unlink_entry(entry);
 }
 
-int move_link(const struct entry *entry, int parent, const char *name)
+int move_link(int fd, bool is_blob, int parent, const char *name)
 {
     struct entry target;
-    int error = entry_prepare(parent, name, entry_is_blob(entry), &target);
-    if (!error)
-        error = link_entry(entry, &target);
+    struct fd_path path = fd_path(fd);
+    int error = entry_prepare(parent, name, is_blob, &target);
+    if (!error) {
+        error = check_call(
+            linkat(AT_FDCWD, path.text, target.dir, target.stored_name, AT_SYMLINK_FOLLOW));
+        entry_changed(&target);
+    }
     entry_close(&target);
     return error;
 }
@@ -70,12 +74,6 @@ static bool fits_in_place(const struct entry *entry, const struct entry *other)
     return S_ISDIR(entry->status.st_mode)
                ? !name_is_reserved(other->name)
                : !S_ISREG(entry->status.st_mode) || !name_blob_stem(other->name);
-}
-
-/* A blob that takes the place of other content must be on disk before that content goes. */
-static int sync_content(const struct entry *entry)
-{
-    return entry->blob_fd < 0 ? 0 : check_call(fdatasync(entry->blob_fd));
 }
 
 struct intent {
@@ -99,8 +97,8 @@ static int rename_under(struct store *store, const struct entry *entry, const st
                         const struct entry *replaced)
 {
     struct intent intent = intent_of(entry, replaced);
-    int error = sync_content(entry);
-    if (!error && symlinkat(intent.text, store->folder, REPLACING_LINK) == 0)
+    int error = 0;
+    if (symlinkat(intent.text, store->folder, REPLACING_LINK) == 0)
         error = fd_sync_dir(store->folder);
     if (!error)
         error =
@@ -204,19 +202,36 @@ int move_exchange(struct store *store, const struct entry *a, const struct entry
     return entry_is_blob(a) ? exchange_mixed(a, b) : exchange_mixed(b, a);
 }
 
-int move_aside(const struct entry *entry)
+/* Renames a file to its proper place for a blob or a plain file, unseen in its folder's times. */
+static int change_place(const struct entry *entry, bool is_blob, struct entry *target)
 {
     struct meta_kept kept;
-    struct entry target;
     int error = meta_unlock_dir(entry->parent, &kept);
     if (error)
         return error;
-    error = entry_prepare(entry->parent, entry->name, false, &target);
+    error = entry_prepare(entry->parent, entry->name, is_blob, target);
+    target->status = entry->status;
     if (!error)
-        error = rename_entry(entry, &target, 0);
-    entry_close(&target);
+        error = rename_entry(entry, target, 0);
+    if (error)
+        entry_close(target);
     meta_restore(entry->parent, &kept);
-    return error ? error : names_sync(entry->parent);
+    return error;
+}
+
+int move_aside(const struct entry *entry)
+{
+    struct entry target;
+    int error = change_place(entry, false, &target);
+    if (error)
+        return error;
+    entry_close(&target);
+    return names_sync(entry->parent);
+}
+
+int move_empty_to_blob(const struct entry *entry, struct entry *blob)
+{
+    return change_place(entry, true, blob);
 }
 
 int move_publish(const struct entry *old, bool is_blob, const struct temp *temp, bool keep_temp)

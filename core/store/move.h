@@ -13,10 +13,10 @@
 /* Unlinks an entry, or removes it if it is an empty folder. */
 int move_remove(struct store *store, const struct entry *entry);
 
-/* `name` must be free. */
-int move_link(const struct entry *entry, int parent, const char *name);
+/* Gives the file `fd`, which may be O_PATH, a further name. That must be free. */
+int move_link(int fd, bool is_blob, int parent, const char *name);
 
-/* `replaced` is what `name` holds now, or NULL. */
+/* `replaced` is what `name` holds now, or NULL. A file that replaces another must be durable. */
 int move_rename(struct store *store, const struct entry *entry, int parent, const char *name,
                 const struct entry *replaced);
 
@@ -27,6 +27,9 @@ int move_exchange(struct store *store, const struct entry *a, const struct entry
 
 /* Moves a plain file called NAME.hcz to where no content can make it look like a blob. */
 int move_aside(const struct entry *entry);
+
+/* Renames an empty plain file with no twins to the blob that it equals, and finds that. */
+int move_empty_to_blob(const struct entry *entry, struct entry *blob);
 
 /*
  * The two steps of giving a file another form with the same content. Neither shows in the times of

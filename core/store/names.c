@@ -331,6 +331,17 @@ int names_list_raw(int dir, struct names *names)
     return finish_list(names, add_folder(names, dir, false, SIZE_MAX));
 }
 
+bool entry_is_spelled_so(const struct entry *entry)
+{
+    struct names names;
+    const char *name = entry->stored_name;
+    bool found =
+        names_list_raw(entry->dir, &names) < 0 ||
+        (names.count > 0 && bsearch(&name, names.items, names.count, sizeof name, by_name));
+    names_free(&names);
+    return found;
+}
+
 void names_free(struct names *names)
 {
     for (size_t i = 0; i < names->count; i++)

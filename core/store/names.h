@@ -86,6 +86,9 @@ int entry_at(int parent, const char *name, enum place place, struct entry *entry
 /* Chooses the place for a new entry, and makes its folder if it goes aside. */
 int entry_prepare(int parent, const char *name, bool is_blob, struct entry *entry);
 
+/* False if the disk ignores case, and has the entry under another spelling. It lists the folder. */
+bool entry_is_spelled_so(const struct entry *entry);
+
 /* Opens what was found, with O_PATH or other flags. */
 int entry_open(const struct entry *entry, int flags);
 

@@ -86,16 +86,22 @@ static int dismiss(struct store *store, const struct entry *entry, const struct 
     return error;
 }
 
-void twins_mention(const struct entry *entry, const char *path, store_logger *log)
+bool twin_conflicts(const struct entry *entry)
 {
     struct entry twin;
     if (entry_is_blob(entry) || twin_find(entry, &twin) < 0)
-        return;
-    if (!same_time(entry->status.st_mtim, twin.status.st_mtim))
-        log("conflict: %s: it hides %s, which is %s; 'hufffs --check' lists all conflicts", path,
-            twin.stored_name,
-            twin.status.st_mtime >= entry->status.st_mtime ? "as new or newer" : "older");
+        return false;
     entry_close(&twin);
+    return !same_time(entry->status.st_mtim, twin.status.st_mtim) ||
+           !S_ISREG(entry->status.st_mode);
+}
+
+void twins_mention(const char *path, store_logger *log)
+{
+    log("conflict: %s: it hides a blob of the same name, which may be newer; 'hufffs --check' "
+        "lists "
+        "all conflicts",
+        path);
 }
 
 int twins_dismiss(struct store *store, const struct entry *entry)

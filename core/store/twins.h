@@ -10,8 +10,11 @@ int twin_find(const struct entry *entry, struct entry *twin);
 /* Whether both are regular files that can be read and hold the same bytes. */
 bool twin_is_equal(struct store *store, const struct entry *entry, const struct entry *twin);
 
-/* Logs a twin, unless its mtime shows it to be a copy that a conversion left. It reads neither. */
-void twins_mention(const struct entry *entry, const char *path, store_logger *log);
+/* Whether it has a twin whose mtime shows that no conversion left it. This reads neither. */
+bool twin_conflicts(const struct entry *entry);
+
+/* Logs such a conflict. */
+void twins_mention(const char *path, store_logger *log);
 
 /*
  * Clears the way before an entry is removed, renamed or converted. A twin is deleted if its
