@@ -22,7 +22,7 @@ struct guard {
     struct guarded files[];
 };
 
-/* A book may have been copied in just now, by a program that did not sync it. */
+/* It may have been copied in just now, by a program that did not sync it. */
 static int add_file(struct store *store, struct guard *guard, struct book_name name)
 {
     int fd = fd_open(store->folder, name.text, O_RDONLY | O_NONBLOCK, 0);
@@ -38,10 +38,11 @@ int guard_start(struct store *store)
     size_t count;
     int error = books_list(store, &ids, &count);
     struct guard *guard =
-        error ? NULL : calloc(1, sizeof *guard + (BOOK_COPIES * count + 1) * sizeof *guard->files);
+        error ? NULL : calloc(1, sizeof *guard + (BOOK_COPIES * count + 2) * sizeof *guard->files);
     if (guard) {
         pthread_mutex_init(&guard->lock, NULL);
-        error = add_file(store, guard, (struct book_name){CURRENT_FILE});
+        error = first_error(add_file(store, guard, (struct book_name){VERSION_FILE}),
+                            add_file(store, guard, (struct book_name){CURRENT_FILE}));
     }
     for (size_t i = 0; guard && i < BOOK_COPIES * count && !error; i++)
         error = add_file(store, guard, books_name(ids[i / BOOK_COPIES], (int)(i % BOOK_COPIES)));

@@ -10,4 +10,8 @@
 /* Returns when all is durable. A file that cannot be dealt with is logged, and is no failure. */
 int recovery_run(struct store *store);
 
+/* Around the rewriting of a blob in place: should a crash come between, it gets its mtime back. */
+int recovery_note_mtime(struct store *store, const struct stat *status);
+int recovery_drop_note(struct store *store, int blob_fd);
+
 #endif

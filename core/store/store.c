@@ -41,8 +41,9 @@ int store_touch(struct store *store, const char *name)
 
 bool store_owns_name(const char *name)
 {
-    static const char *const own[] = {VERSION_FILE, LOCK_FILE,      CURRENT_FILE, MARKER_FILE,
-                                      LEAVING_FILE, REPLACING_LINK, TEMP_FOLDER,  KEPT_FOLDER};
+    static const char *const own[] = {VERSION_FILE,  LOCK_FILE,    CURRENT_FILE,
+                                      MARKER_FILE,   LEAVING_FILE, REPLACING_LINK,
+                                      RECODING_LINK, TEMP_FOLDER,  KEPT_FOLDER};
     for (size_t i = 0; i < COUNT_OF(own); i++)
         if (strcmp(name, own[i]) == 0)
             return true;
@@ -236,8 +237,6 @@ int store_rebuild(struct store *store)
         error = replace_descriptor(store->temp_dir, store_subfolder(store, TEMP_FOLDER));
     else if (!error)
         store->temp_dir = store_subfolder(store, TEMP_FOLDER);
-    if (!error && !store_has(store, VERSION_FILE))
-        error = store_put(store, VERSION_FILE, VERSION_TEXT, strlen(VERSION_TEXT));
     return error;
 }
 

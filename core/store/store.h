@@ -18,6 +18,7 @@
 #define CURRENT_FILE "current"
 #define MARKER_FILE "unclean"
 #define REPLACING_LINK "replacing"
+#define RECODING_LINK "recoding"
 #define TEMP_FOLDER "tmp"
 #define KEPT_FOLDER "kept"
 #define LEAVING_FILE "leaving" /* --decompress has turned every blob back, and is not done yet */
@@ -101,7 +102,7 @@ int store_remove(struct store *store);
 /* Opens the content of a regular file that was found. */
 int store_read_entry(struct store *store, const struct entry *entry, struct content *content);
 
-/* Makes our folder, the lock and the version anew, as far as they have gone. */
+/* Makes our folder, the lock and the folder of temporary files anew, as far as they have gone. */
 int store_rebuild(struct store *store);
 
 /* A file that is gone at the next start: one in our folder, or one with no name. */

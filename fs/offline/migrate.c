@@ -10,6 +10,7 @@
 #include "core/store/marker.h"
 #include "core/store/meta.h"
 #include "core/store/move.h"
+#include "core/store/recovery.h"
 #include "core/store/twins.h"
 #include "core/store/usage.h"
 #include "core/store/use.h"
@@ -28,6 +29,7 @@ struct migration {
     struct progress progress;
     struct job **batch;
     size_t batch_size;
+    pthread_mutex_t in_place; /* recovery has a note for one such blob at a time */
 };
 
 /* One name of a job: the file as it was, and the other form if that is there too. */
@@ -123,7 +125,8 @@ static int recode_in_place(struct store *store, const struct job *job, struct co
     struct meta_kept kept;
     int error =
         content_open(&content, meta_force_open(source->io.fd, O_RDWR), true, store->coder, NULL);
-    if (!error && !(error = meta_keep(content.io.fd, &kept))) {
+    if (!error && !(error = meta_keep(content.io.fd, &kept)) &&
+        !(error = recovery_note_mtime(store, &kept.status))) {
         error = content_scan(&content, scan, rewrite_block, content.blob);
         if (error)
             blob_abandon(content.blob);
@@ -134,6 +137,7 @@ static int recode_in_place(struct store *store, const struct job *job, struct co
         if (blob_status(content.blob).unsettled)
             marker_note_failed_write(store);
         meta_restore(content.io.fd, &kept);
+        error = first_error(error, recovery_drop_note(store, content.io.fd));
     }
     content_close(&content);
     return error;
@@ -185,8 +189,12 @@ static int recode(struct migration *run, struct job *job, const struct site *sit
                      job->paths.items[0]);
         return 0;
     }
-    if (job->status.st_nlink > 1 || job->is_remote)
-        return recode_in_place(run->plan->store, job, source, scan);
+    if (job->status.st_nlink > 1 || job->is_remote) {
+        pthread_mutex_lock(&run->in_place);
+        error = recode_in_place(run->plan->store, job, source, scan);
+        pthread_mutex_unlock(&run->in_place);
+        return error;
+    }
     uint64_t stored = (uint64_t)job->status.st_size;
     return build(run->plan, job, site, source, scan, must ? UINT64_MAX : stored - stored / 64);
 }
@@ -358,7 +366,7 @@ static size_t batch_size(struct job *const *jobs, size_t left)
 
 int migrate(struct plan *plan, const struct codec *book)
 {
-    struct migration run = {.plan = plan, .book = book};
+    struct migration run = {.plan = plan, .book = book, .in_place = PTHREAD_MUTEX_INITIALIZER};
     progress_start(&run.progress, plan->to_blobs ? "compressing" : "decompressing", plan->bytes,
                    true);
     int error = 0;
