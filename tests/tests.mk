@@ -3,11 +3,12 @@
 SUPPORT := $(filter-out %/faults.c,$(wildcard tests/support/*.c))
 UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/tests/%,$(wildcard tests/unit/*.c))
 FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/tests/%,$(wildcard tests/fuzz/fuzz_*.c))
-WRAPPED := pwrite64 ftruncate64 fsync fdatasync syncfs mkdirat unlinkat renameat linkat openat64
+WRAPPED := pwrite64 ftruncate64 fsync fdatasync syncfs mkdirat unlinkat renameat linkat openat64 \
+    close clock_gettime
 
 .PHONY: test-programs fuzzers
 .SECONDARY:
-test-programs: all $(UNIT_TESTS) $(BUILD)/tests/hufffs-faulty
+test-programs: all $(UNIT_TESTS) $(BUILD)/tests/hufffs-faulty $(BUILD)/tests/hcz-faulty
 fuzzers: $(FUZZERS) $(BUILD)/tests/make_seeds
 
 $(BUILD)/obj/tests/%.o: OWN_FLAGS += -Wno-conversion -Wno-unused-parameter
@@ -19,6 +20,10 @@ $(BUILD)/tests/test_%: $(call objects,tests/unit/test_%.c $(SUPPORT)) $(LIBRARY)
 $(BUILD)/tests/hufffs-faulty: $(call objects,$(HUFFFS) tests/support/faults.c) $(LIBRARY)
 	@mkdir -p $(@D)
 	$(LINK) $(FUSE_LIBS) $(WRAPPED:%=-Wl,--wrap=%)
+
+$(BUILD)/tests/hcz-faulty: $(call objects,$(HCZ) tests/support/faults.c) $(LIBRARY)
+	@mkdir -p $(@D)
+	$(LINK) -lm $(WRAPPED:%=-Wl,--wrap=%)
 
 $(BUILD)/tests/fuzz_%: $(call objects,tests/fuzz/fuzz_%.c $(SUPPORT)) $(LIBRARY)
 	@mkdir -p $(@D)

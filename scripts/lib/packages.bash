@@ -1,4 +1,4 @@
-# Installs missing Debian packages. Sourced by the scripts.
+# Installs missing Debian packages, and runs the mount tests. Sourced by the scripts.
 
 as_root() {
     if [ "$(id -u)" -eq 0 ]; then "$@"; else sudo "$@"; fi
@@ -23,6 +23,16 @@ need_packages() {
 
 need_build_packages() {
     need_packages gcc make libc6-dev pkg-config libfuse3-dev fuse3 libxxhash-dev
+}
+
+need_test_packages() {
+    need_build_packages
+    need_packages libcmocka-dev python3-pytest python3-pytest-xdist git rsync sqlite3 fio acl attr \
+        e2fsprogs xfsprogs exfat-fuse exfatprogs
+}
+
+run_pytest() {
+    /usr/bin/python3 -B -m pytest -q -rsfE -p no:cacheprovider "$@"
 }
 
 # Newer releases keep clang's sanitizers and libFuzzer in a package of their own.

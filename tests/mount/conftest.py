@@ -6,14 +6,16 @@ from pathlib import Path
 
 import pytest
 
-pytest.register_assert_rewrite("harness")
+pytest.register_assert_rewrite("harness", "disks", "workloads")
 
+from disks import Disk  # noqa: E402
 from harness import Fault, Site, is_mounted, run, text  # noqa: E402
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "large: about size or memory, so not for sanitizer builds")
     config.addinivalue_line("markers", "threads: worth running under ThreadSanitizer")
+    config.addinivalue_line("markers", "syncs: fails if a sync is missing")
     config.addinivalue_line("markers", "disk: its outcome may depend on the backing filesystem")
 
 
@@ -93,3 +95,34 @@ def small_disk(site):
             site.unmount()
     finally:
         run("umount", "-l", site.backing)
+
+
+@pytest.fixture
+def make_disk(site):
+    """Makes loop images, which are gone after the test."""
+    if os.geteuid() != 0:
+        pytest.skip("needs root")
+    disks = []
+
+    def make(kind, mountpoint=None, *options):
+        disks.append(Disk(site.scratch / f"image{len(disks)}", mountpoint or site.scratch / "disk", kind,
+                          options))
+        return disks[-1]
+
+    try:
+        yield make
+        if site.daemon:
+            site.unmount()
+    finally:
+        if site.daemon:
+            site.kill()
+        for disk in reversed(disks):
+            disk.remove()
+
+
+@pytest.fixture(params=["ext4", "xfs"])
+def disk(request, site, make_disk):
+    """A disk whose power can be cut, with the site's backing directory on it."""
+    made = make_disk(request.param)
+    site.move_to(made.path / "backing")
+    return made

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import random
+import re
 import resource
 import shutil
 import signal
@@ -17,6 +18,7 @@ import pytest
 PROJECT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("HUFFFS_BUILD", PROJECT / "build")).resolve()
 FAULTY = BUILD / "tests" / "hufffs-faulty"
+FAULTY_HCZ = BUILD / "tests" / "hcz-faulty"
 BLOCK = 1 << 16
 HEADER = 52
 NOBODY = 65534
@@ -164,6 +166,12 @@ class Site:
         self.daemon = None
         self.mnt.mkdir()
 
+    def move_to(self, backing):
+        """Uses another backing directory from now on."""
+        backing.mkdir(exist_ok=True)
+        self.backing, self.store = backing, backing / "@hufffs"
+        return self
+
     def __truediv__(self, name):
         return self.mnt / name
 
@@ -233,20 +241,74 @@ class Site:
 
 
 class Fault:
-    """Stops hufffs-faulty at one of its calls that change the disk."""
+    """Steers hufffs-faulty and hcz-faulty, as tests/support/faults.c describes."""
 
     def __init__(self, scratch):
         self.path = scratch / "fault"
-        self.path.write_bytes(bytes(12))
+        self.path.write_bytes(bytes(24))
+        self.trace_path = scratch / "trace"
         self.environment = {**os.environ, "FAULT": str(self.path)}
+
+    def field(self, number):
+        return struct.unpack("6i", self.path.read_bytes())[number]
 
     def arm(self, call, error=0):
         """Counts from now. An error of 0 kills the process; call 0 disarms."""
         overwrite(self.path, 0, struct.pack("iii", 0, call, error))
 
+    def calls(self):
+        return self.field(0)
+
     def struck(self):
-        calls, stop_at, _ = struct.unpack("iii", self.path.read_bytes())
-        return calls >= stop_at
+        return self.calls() >= self.field(1)
+
+    def skip(self, seconds):
+        """Lets time pass for the daemon's timers."""
+        overwrite(self.path, 12, struct.pack("i", self.field(3) + seconds))
+
+    def write_back_at_random(self, seed):
+        overwrite(self.path, 16, struct.pack("i", seed))
+
+    def fail_closes(self, error):
+        overwrite(self.path, 20, struct.pack("i", error))
+
+    def trace(self):
+        """Starts a new trace. Call it once before the process starts, too."""
+        self.trace_path.write_bytes(b"")
+        self.environment["FAULT_TRACE"] = str(self.trace_path)
+        return self
+
+    def traced(self, *patterns):
+        """Whether the trace has lines that match these, in this order."""
+        lines = iter(self.trace_path.read_text(errors="replace").splitlines())
+        return all(any(re.fullmatch(pattern, line) for line in lines) for pattern in patterns)
+
+
+def append(path, data):
+    with open(path, "ab") as file:
+        file.write(data)
+
+
+def sync(path):
+    fd = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(fd)
+    finally:
+        os.close(fd)
+
+
+def fill(folder, leave=0):
+    """Fills a disk of the test's own."""
+    assert os.statvfs(folder).f_blocks * os.statvfs(folder).f_frsize < 1 << 30
+    with open(folder / "filler", "wb", buffering=0) as file:
+        with pytest.raises(OSError):
+            while True:
+                file.write(bytes(BLOCK))
+        file.truncate(file.tell() - leave)
+
+
+def book_id(path):
+    return path.read_bytes()[6:14][::-1].hex()
 
 
 def clear(folder):

@@ -2,12 +2,15 @@
 
 import itertools
 import os
+import re
+import signal
 import subprocess
+import sys
 import time
 
 import pytest
-from harness import (BLOCK, HEADER, clear, contents, flip, noise, overwrite, run, shell, text,
-                     wait_for)
+from harness import (BLOCK, HEADER, append, clear, contents, flip, noise, overwrite, run, shell,
+                     text, wait_for)
 from test_names import EXCHANGE, rename2
 
 OLD, NEW = text(2 * BLOCK + 500, 1), noise(BLOCK + 700)
@@ -27,11 +30,6 @@ def file_and_link(site):
 
 def file_with_gaps(site):
     (site.mount() / "f").write_bytes(noise(3 * BLOCK) + OLD)
-
-
-def append(path, data):
-    with open(path, "ab") as file:
-        file.write(data)
 
 
 # A way to set up, a change, and every state that may be seen from before it to after it.
@@ -182,3 +180,36 @@ def test_damage_in_a_copy_of_a_mounted_directory_is_not_taken_for_a_crash(fs):
     run("cp", "-a", fs.backing, fs.scratch / "copy")
     flip(fs.scratch / "copy/f.hcz", 100)
     assert "damaged: f" in run("hufffs", "--check", fs.scratch / "copy", status=1).text
+
+
+def test_damage_after_a_kill_is_an_error_and_no_step_back(fs):
+    (fs / "f").write_bytes(OLD)
+    append(fs / "f", b"more")
+    fs.kill()
+    blob = fs.backing / "f.hcz"
+    flip(blob, blob.stat().st_size - 100)
+    assert "damaged: f" in fs.check(status=1).text
+    with pytest.raises(OSError):
+        (fs.mount() / "f").read_bytes()
+
+
+@pytest.mark.parametrize("signals", [[signal.SIGKILL], [signal.SIGTERM, signal.SIGKILL]])
+def test_a_daemon_that_is_killed_while_it_fetches_pages_ends(fs, signals):
+    script = ("import os, sys; fd = os.open('f', os.O_RDWR | os.O_CREAT); data = os.urandom(1 << 19).hex()\n"
+              "while True: os.pwrite(fd, data.encode() * 8, 0); print(flush=True); "
+              "os.lseek(fd, 0, os.SEEK_DATA)")
+    with subprocess.Popen([sys.executable, "-c", script], cwd=fs.mnt, stdout=subprocess.PIPE,
+                          stderr=subprocess.PIPE) as seeker:
+        seeker.stdout.readline()
+        for number in signals:
+            time.sleep(0.005)
+            fs.daemon.send_signal(number)
+        try:
+            fs.daemon.wait(timeout=10)
+        except subprocess.TimeoutExpired:
+            run("umount", "-f", fs.mnt, status=None)  # which ends the connection
+            raise
+        assert re.search(b"not connected|connection abort", seeker.stderr.read())
+    run("hufffs", "--unmount", fs.mnt, status=None)
+    fs.wait(status=None)
+    (fs.mount() / "f").read_bytes()

@@ -7,14 +7,8 @@ import mmap
 import os
 
 import pytest
-from harness import BLOCK, contents, fails, noise, overwrite, run, text, wait_for
-from test_crashes import CHANGES, LONG, NEW, OLD, append, interrupt_each_call
-
-
-def fill(folder):
-    with pytest.raises(OSError), open(folder / "filler", "wb", buffering=0) as file:
-        while True:
-            file.write(bytes(4096))
+from harness import BLOCK, append, contents, fails, fill, noise, overwrite, run, text, wait_for
+from test_crashes import CHANGES, LONG, NEW, OLD, interrupt_each_call
 
 
 def test_overwriting_on_a_full_disk(small_disk):
