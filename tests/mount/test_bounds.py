@@ -52,10 +52,11 @@ def test_find_in_a_large_tree_with_few_descriptors(site):
     assert len(site.descriptors()) < 200 and site.peak_memory() < MEMORY
 
 
-def expect_no_bloat(fs):
-    (fs / "once").write_bytes((fs / "f").read_bytes())
-    content = (fs / "f").read_bytes()
-    limit = 1.25 * (fs.backing / "once.hcz").stat().st_size + BLOCK
+def expect_no_bloat(fs, content):
+    """The yardstick is a blob that the mount has not made."""
+    (fs.scratch / "once").write_bytes(content)
+    run("hcz", "-c", fs.scratch / "once", *fs.store.glob("*.book"))
+    limit = 1.25 * (fs.scratch / "once.hcz").stat().st_size + BLOCK
     for _ in fs.twice():
         assert (fs.backing / "f.hcz").stat().st_size <= limit
         assert (fs / "f").read_bytes() == content
@@ -70,16 +71,18 @@ def test_ten_thousand_appends_do_not_bloat(fs, sync):
             file.write(line)
             if sync:
                 os.fsync(file.fileno())
-    assert (fs / "f").read_bytes() == b"".join(lines)
-    expect_no_bloat(fs)
+    expect_no_bloat(fs, b"".join(lines))
 
 
 @pytest.mark.parametrize("sync", [False, True])
 def test_ten_thousand_rewrites_do_not_bloat(fs, sync):
-    (fs / "f").write_bytes(text(2 * BLOCK + 20000))
+    content, start = bytearray(text(2 * BLOCK + 20000)), 2 * BLOCK + 100
+    (fs / "f").write_bytes(content)
     for turn in range(10000):
-        overwrite(fs / "f", 2 * BLOCK + 100, noise(turn % 4000 + 1, turn), sync)
-    expect_no_bloat(fs)
+        piece = noise(turn % 4000 + 1, turn)
+        overwrite(fs / "f", start, piece, sync)
+        content[start:start + len(piece)] = piece
+    expect_no_bloat(fs, content)
 
 
 def test_rewriting_incompressible_data_does_not_bloat(fs):
@@ -89,11 +92,13 @@ def test_rewriting_incompressible_data_does_not_bloat(fs):
         assert (fs.backing / "f.hcz").stat().st_size <= 2.25 * BLOCK
 
 
-@pytest.mark.parametrize("command", ["truncate -s 100000 f", "fallocate -p -l 7900000 f"])
-def test_shrinking_gives_space_back(fs, command):
+@pytest.mark.parametrize("command, left", [
+    ("truncate -s 100000 f", lambda old: old[:100000]),
+    ("fallocate -p -l 7900000 f", lambda old: bytes(7900000) + old[7900000:])], ids=["cut", "punched"])
+def test_shrinking_gives_space_back(fs, command, left):
     (fs / "f").write_bytes(noise(8000000))
     shell(command, fs.mnt)
-    expect_no_bloat(fs)
+    expect_no_bloat(fs, left(noise(8000000)))
 
 
 def test_small_files_are_tidied_at_rest(fs):
