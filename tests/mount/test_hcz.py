@@ -6,12 +6,9 @@ import signal
 import subprocess
 
 import pytest
-from harness import (BLOCK, BUILD, contents, flip, make_tree, noise, run, shell, snapshot, text,
-                     wait_for)
-
-
-def book_id(path):
-    return path.read_bytes()[6:14][::-1].hex()
+from harness import (BLOCK, BUILD, book_id, contents, flip, make_tree, noise, run, shell, snapshot,
+                     text, wait_for)
+from test_format import unpack
 
 
 def test_a_tree_goes_there_and_back_with_the_default_book(scratch):
@@ -147,3 +144,38 @@ def test_entropy(scratch):
     (scratch / "f").write_bytes(b"ab,cd,ab;ef;" * 2)
     assert run("hcz", "--entropy", scratch / "f").text == (
         "2.9183 bits per byte (24 bytes)\n2.2500 bits per token (16 tokens, 5 distinct)\n")
+
+
+@pytest.mark.parametrize("command", ["cat in.hcz | hcz -d > in", "hcz -d --rm in.hcz",
+                                     "hcz -d --rm -i in.hcz -o in"])
+def test_joined_blobs_are_all_decoded(scratch, command):
+    parts = [text(2 * BLOCK), b"", noise(900), b"last"]
+    blobs = [run("hcz", "-c", input=part).stdout for part in parts]
+    (scratch / "in.hcz").write_bytes(blobs[0] + bytes(3) + b"".join(blobs[1:]))
+    shell(f"PATH={BUILD}:$PATH; {command}", scratch)
+    assert (scratch / "in").read_bytes() == b"".join(parts)
+
+
+@pytest.mark.parametrize("tail", [b"someone's notes", b"\x89HCZ\1\0cut short", bytes(1000)])
+def test_other_bytes_after_a_blob_are_not_dropped_in_silence(scratch, tail):
+    (scratch / "f.hcz").write_bytes(run("hcz", "-c", input=b"first").stdout + tail)
+    run("hcz", "-d", "--rm", scratch / "f.hcz", status=1)
+    run("hcz", "-d", input=(scratch / "f.hcz").read_bytes(), status=1)
+
+
+def test_nothing_else_takes_joined_blobs_for_their_first(site):
+    joined = b"".join(run("hcz", "-c", input=part).stdout for part in (b"one", b"two"))
+    (site.backing / "f.hcz").write_bytes(joined)
+    with pytest.raises(OSError):
+        (site.mount() / "f").read_bytes()
+    site.unmount()
+    for verb in "--check", "--decompress":
+        done = run("hufffs", verb, site.backing, status=1)
+        assert "several blobs" in done.text + done.errors
+    assert (site.backing / "f.hcz").read_bytes() == joined
+
+
+def test_a_blob_that_steps_back_says_so_and_is_not_removed(scratch):
+    unpack("crashed", scratch)
+    assert "as before" in run("hcz", "-d", "-i", scratch / "stepped back.hcz").errors
+    run("hcz", "-d", "--rm", scratch / "stepped back.hcz", status=1)

@@ -1,12 +1,14 @@
 """Starting and stopping, books, and what is refused."""
 
 import errno
+import fcntl
 import os
 import signal
+import time
 
 import pytest
-from harness import (BLOCK, BUILD, COMMANDS, PROJECT, contents, fails, is_mounted, needs_root,
-                     noise, run, shell, snapshot, text, wait_for)
+from harness import (BLOCK, BUILD, COMMANDS, PROJECT, append, contents, fails, is_mounted,
+                     needs_root, noise, run, shell, snapshot, text, wait_for)
 
 
 def refused(site, *words, says, status=1):
@@ -126,7 +128,7 @@ def test_mistakes_are_one_line_and_change_nothing(site, books):
     for content, says in (b"", "empty"), (text(99), "not a book"), (books[0].read_bytes()[:-9], "cut"):
         bad.write_bytes(content)
         refused(site, *mount, "--book", bad, says=says)
-    for option in "cache=lots", "cache=-1", "decoder=x", "nonsense":
+    for option in "cache=lots", "cache=-1", "decoder=x", "subtype=x", "nonsense":
         refused(site, *mount, "-o", option, says=option, status=2)
     refused(site, *mount, "--nonsense", says="--help", status=2)
     refused(site, "hufffs", site.backing, says="mountpoint", status=2)
@@ -203,3 +205,57 @@ def test_a_file_copied_into_the_backing_directory_appears(fs):
 def test_help_and_version(command):
     assert run(command, "--help").text.startswith(f"Usage: {command}")
     assert run(command, "--version").text.startswith(f"{command} 1.")
+
+
+@pytest.mark.parametrize("how", ["a name with #", "renamed", "fsname"])
+def test_unmount_waits_for_the_daemon_wherever_its_backing_directory_is(site, how):
+    site.move_to(site.scratch / "back#ing \\043")
+    site.mount(*["-o", "fsname=texts"] * (how == "fsname"))
+    assert (run("findmnt", "-no", "SOURCE", site.mnt).text == "texts\n") == (how == "fsname")
+    if how == "renamed":
+        site.move_to(site.backing.rename(site.scratch / "other"))
+    with open(site.store / "lock") as lock:
+        run("hufffs", "--unmount", site.mnt)
+        fcntl.lockf(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    assert not (site.store / "unclean").exists()
+    site.wait()
+
+
+def test_max_read_works(site):
+    (site.mount("-o", "max_read=65536") / "f").write_bytes(text(5 * BLOCK))
+    site.remount("-o", "max_read=65536")
+    assert (site / "f").read_bytes() == text(5 * BLOCK)
+
+
+def remount(site, options, status=0):
+    """With the helper that mount(8) calls, which finds hufffs in PATH."""
+    return run("mount.fuse3", site.backing, site.mnt, "-t", "fuse.hufffs", "-o",
+               f"remount,{options},user_id=0,group_id=0,default_permissions", status=status,
+               env={"PATH": f"{BUILD}:{os.environ['PATH']}"})
+
+
+@needs_root
+def test_a_remount_to_read_only_settles_all(site, fault):
+    (site.mount(fault=fault) / "f").write_bytes(b"one ")
+    append(site / "f", b"two")
+    remount(site, "ro")
+    fails(errno.EROFS, (site / "d").mkdir)
+    fault.arm(0)
+    fault.skip(100)
+    time.sleep(1.2)
+    assert fault.calls() == 0
+    remount(site, "rw")
+    (site / "d").mkdir()
+
+
+@needs_root
+def test_a_read_only_mount_stays_so_through_a_remount(fs):
+    (fs / "f").write_bytes(b"kept")
+    fs.remount("-o", "ro")
+    before = snapshot(fs.backing)
+    assert "mount it anew" in remount(fs, "rw", status=1).errors
+    run("mount", "-i", "-o", "remount,rw", fs.mnt)
+    for script in ("mkdir d", "touch g", "rm f", "mv f g", "ln f g", "chmod 0 f", ": > f",
+                   "setfattr -n user.a f"):
+        assert "Read-only" in shell(script, fs.mnt, status=1).errors
+    assert snapshot(fs.backing) == before

@@ -56,6 +56,43 @@ def test_an_ordinary_user_compresses_read_only_files_and_folders(site, nobody):
     assert contents(site.backing) == before
 
 
+@pytest.mark.parametrize("mode", ["644", "666", "600"])
+@pytest.mark.parametrize("suffix", ["", ".hcz"])
+def test_another_users_file_can_be_moved_and_removed(site, nobody, mode, suffix):
+    (site.backing / f"f{suffix}").write_bytes(run("hcz", "-c", input=b"text").stdout if suffix else b"text")
+    shell(f"chmod {mode} f*; touch -d @5 f*", site.backing)
+    use, read = ("rm -f h", "") if mode == "600" else ("cat h; exec 3< h; rm -f h; cat <&3", "texttext")
+    assert nobody(f"echo old > h; mv f g; stat -c %Y g; mv -f g h; {use}") == "5\n" + read
+
+
+def test_another_users_file_keeps_its_mtime_through_a_rename(site, nobody):
+    shell("echo text > f; chmod 666 f; touch -d @5 f; cp -p f suid; chmod 4777 suid", site.backing)
+    assert nobody("mv f g; cat g; echo more >> suid; stat -c %a suid") == "text\n777\n"
+    assert (site.backing / "g").stat().st_mtime == 5
+
+
+def test_an_open_file_works_below_a_folder_that_is_locked(site, nobody):
+    script = ("import os; os.makedirs('a/b'); fd = os.open('a/b/f', os.O_RDWR | os.O_CREAT);"
+              "d = os.open('a/b', os.O_RDONLY); os.chmod('a', 0); names = os.listdir(d); os.fchmod(d, 0);"
+              "os.write(fd, b'text'); os.fchmod(fd, 0o640); os.fsync(fd); os.close(fd); print(*names)")
+    assert nobody(f'/usr/bin/python3 -c "{script}"') == "f\n"
+    assert nobody("chmod 700 a a/b; stat -c %a a/b/f; cat a/b/f") == "640\ntext"
+
+
+def test_a_read_only_file_keeps_its_ctime(site, nobody):
+    seen = nobody("(umask 222; seq 900 > f); stat -c '%a %z' f")
+    assert nobody("stat -c '%a %z' f") == seen
+
+
+@pytest.mark.parametrize("user, fits", [(ALICE, False), (0, True)])
+def test_only_root_appends_into_the_reserve(site, make_disk, user, fits):
+    site.move_to(make_disk("ext4", None, "-m", "30").path / "backing").backing.chmod(0o777)
+    shell("! cat /dev/zero > filler", site.backing, **as_user(BOB))
+    site.mount("-o", "allow_other")
+    assert attempt(site, user, "head -c 1M /dev/urandom > f") == fits
+    assert ((site.backing / "f.hcz").stat().st_size > 0) == fits
+
+
 @pytest.fixture
 def shared(site):
     site.backing.chmod(0o1777)
