@@ -30,10 +30,6 @@ static int switch_over(struct file *file, const struct entry *plain, const struc
 {
     int error = plain->status.st_nlink == 1 ? twins_dismiss(file->mount->store, plain) : -EMLINK;
     if (!error)
-        error = meta_copy(file->content.io.fd, temp->fd);
-    if (!error)
-        error = check_call(fsync(temp->fd));
-    if (!error)
         error = move_publish(plain, true, temp, false);
     struct entry blob;
     if (error || (error = twin_find(plain, &blob)))
@@ -64,7 +60,9 @@ static int replace_with_blob(struct file *file, const struct temp *temp, struct 
     struct scan scan = {.threads = cpu_count()};
     int error = convert_content(&file->content, &scan, mount->store->coder, true, temp->fd);
     if (!error)
-        error = check_call(fdatasync(temp->fd)); /* the long wait, before names are locked */
+        error = meta_copy(file->content.io.fd, temp->fd);
+    if (!error)
+        error = check_call(fsync(temp->fd)); /* the long wait, before names are locked */
     if (error)
         return error;
 

@@ -4,7 +4,7 @@ SUPPORT := $(filter-out %/faults.c,$(wildcard tests/support/*.c))
 UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/tests/%,$(wildcard tests/unit/*.c))
 FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/tests/%,$(wildcard tests/fuzz/fuzz_*.c))
 WRAPPED := pwrite64 ftruncate64 fsync fdatasync syncfs mkdirat unlinkat renameat linkat openat64 \
-    close clock_gettime
+    renameat2 symlinkat close clock_gettime
 
 .PHONY: test-programs fuzzers
 .SECONDARY:

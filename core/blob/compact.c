@@ -25,6 +25,7 @@ struct piece {
 
 struct compaction {
     struct blob *blob;
+    unsigned steps;
     struct piece *pieces; /* by offset */
     size_t count;
     size_t capacity;
@@ -127,7 +128,7 @@ static int step(struct compaction *job, bool (*go_on)(void *), void *context)
     int error = blob_sync_locked(blob);
     if (!error)
         error = blob_break_on(blob, blob->space.io->sync(blob->space.io));
-    if (error || !blob->has_header || (go_on && !go_on(context)))
+    if (error || !blob->has_header || job->steps++ == MAX_STEPS || (go_on && !go_on(context)))
         return error;
 
     error = take_stock(job);
@@ -147,10 +148,8 @@ int blob_compact(struct blob *blob, bool (*go_on)(void *context), void *context)
     job->settled_end = HEADER_BYTES;
     pthread_mutex_lock(&blob->lock);
     int result = 1;
-    for (int steps = 0; steps < MAX_STEPS && result > 0; steps++)
+    while (result > 0)
         result = step(job, go_on, context);
-    if (result > 0)
-        result = blob_sync_locked(blob);
     pthread_mutex_unlock(&blob->lock);
     free(job->pieces);
     free(job);

@@ -2,6 +2,7 @@
 
 import os
 import re
+import subprocess
 import time
 
 import pytest
@@ -47,14 +48,16 @@ def test_a_copy_by_hard_links_is_whole_after_a_new_book(site, books):
 
 
 def test_a_change_that_fits_into_a_gap_reaches_the_copy(fs):
-    (fs / "f").write_bytes(text(20 * BLOCK))
+    (fs / "f").write_bytes(text(80 * BLOCK))
+    # It starts before the file is opened: a new process would close its copy, and so commit the file.
+    rsync = subprocess.Popen(["sh", "-c", f"read go; sync -f mnt; rsync -a --delete {fs.backing}/ copy"],
+                             cwd=fs.scratch, stdin=subprocess.PIPE)
     with open(fs / "f", "r+b", buffering=0) as file:
-        for block in 1, 2, 3, 1:
-            os.pwrite(file.fileno(), b"edited", block * BLOCK)
+        for number, block in (0, noise(BLOCK)), (1, noise(BLOCK)), (0, text(BLOCK)):
+            os.pwrite(file.fileno(), block, number * BLOCK)
             os.fsync(file.fileno())
-        os.pwrite(file.fileno(), b"latest", BLOCK)
-        run("sync", "-f", fs.mnt, close_fds=False)
-        run("rsync", "-a", "--delete", f"{fs.backing}/", fs.scratch / "copy", close_fds=False)
+        os.pwrite(file.fileno(), b"latest", 5 * BLOCK)
+        rsync.communicate(b"\n")
     expected = contents(fs.mnt)
     fs.unmount()
     run("rsync", "-a", "--delete", f"{fs.backing}/", fs.scratch / "copy")

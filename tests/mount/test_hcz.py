@@ -156,7 +156,8 @@ def test_joined_blobs_are_all_decoded(scratch, command):
     assert (scratch / "in").read_bytes() == b"".join(parts)
 
 
-@pytest.mark.parametrize("tail", [b"someone's notes", b"\x89HCZ\1\0cut short", bytes(1000)])
+@pytest.mark.parametrize("tail", [b"someone's notes", b"\x89HCZ\1\0cut short", bytes(1000)],
+                         ids=["text", "a blob in part", "zeros"])
 def test_other_bytes_after_a_blob_are_not_dropped_in_silence(scratch, tail):
     (scratch / "f.hcz").write_bytes(run("hcz", "-c", input=b"first").stdout + tail)
     run("hcz", "-d", "--rm", scratch / "f.hcz", status=1)

@@ -118,6 +118,10 @@ WRAP(syncfs, (int fd), (fd), fd, NULL, -1, NULL)
 WRAP(mkdirat, (int dir, const char *name, mode_t mode), (dir, name, mode), dir, name, -1, NULL)
 WRAP(unlinkat, (int dir, const char *name, int flags), (dir, name, flags), dir, name, -1, NULL)
 WRAP(renameat, (int a, const char *from, int b, const char *to), (a, from, b, to), a, from, b, to)
+WRAP(renameat2, (int a, const char *from, int b, const char *to, unsigned flags),
+     (a, from, b, to, flags), a, from, b, to)
+WRAP(symlinkat, (const char *target, int dir, const char *name), (target, dir, name), dir, name, -1,
+     NULL)
 WRAP(linkat, (int a, const char *from, int b, const char *to, int flags), (a, from, b, to, flags),
      a, from, b, to)
 

@@ -1,0 +1,151 @@
+"""The order of changes and syncs, read from a trace.
+
+ext4 and xfs write changes of names in order, so no power cut shows these syncs to be needed. Other
+filesystems do not, and POSIX does not promise it.
+"""
+
+import os
+import shutil
+
+import pytest
+from harness import FAULTY, FAULTY_HCZ, HEADER, append, as_user, needs_root, overwrite, run, shell, text
+from test_names import EXCHANGE, rename2
+
+pytestmark = pytest.mark.syncs
+
+CONTENT = text(9000)
+TOP, OURS = "fsync .*/backing", "fsync .*/@hufffs"
+
+
+@pytest.fixture
+def traced(site, fault):
+    """Not mounted yet, with the folder d."""
+    (site.move_to(site.scratch / "backing").backing / "d").mkdir()
+    fault.trace()
+    return site
+
+
+def expect(fault, *patterns):
+    assert fault.traced(*patterns), fault.trace_path.read_text()
+
+
+def hufffs(fault, *words):
+    run(FAULTY, *words, env=fault.environment)
+
+
+def test_starting_and_ending(traced, fault, books):
+    traced.mount("--book", books[0], fault=fault).unmount()
+    expect(fault, "fsync .*/tmp/1", r"renameat .*/tmp/1 .*\.book", OURS, r"renameat .*\.spare",
+           "create .*/unclean", "fsync .*/unclean", OURS, r"fsync .*\.book", TOP,
+           "syncfs .*", "unlinkat .*/unclean", OURS)
+
+
+def test_storing_the_books_again(traced, fault, books):
+    traced.mount("--book", books[0], fault=fault)
+    fault.trace()
+    os.rename(traced.store, traced.scratch / "gone")
+    traced.unmount()
+    expect(fault, "mkdirat .*/@hufffs", r"renameat .*\.book", TOP)
+
+
+def test_converting_a_plain_file(traced, fault):
+    (traced.backing / "d/f").write_bytes(CONTENT)
+    append(traced.mount(fault=fault) / "d/f", b"more")
+    expect(fault, "fsync .*/tmp/1", "renameat .*/d/f.hcz", "fsync .*/d", "unlinkat .*/d/f", "fsync .*/d",
+           "pwrite64 .*/d/f.hcz")
+
+
+def test_moving_a_plain_file_aside(traced, fault):
+    shell("echo text > d/n.hcz; ln d/n.hcz other", traced.backing)
+    append(traced.mount(fault=fault) / "d/n.hcz", b"more")
+    expect(fault, "renameat .*/@hufffs.plain/n.hcz", "fsync .*/@hufffs.plain", "fsync .*/d", "pwrite64 .*")
+
+
+def test_a_twin_goes_before_what_hides_it(traced, fault):
+    shell("echo plain > d/f; touch d/f.hcz", traced.backing)
+    os.unlink(traced.mount(fault=fault) / "d/f")
+    expect(fault, "renameat .*/d/f.hcz .*/kept/.*", "fsync .*/d", "unlinkat .*/d/f")
+
+
+@pytest.mark.parametrize("change, patterns", [
+    (lambda file, link: os.rename(file, link),
+     ["symlinkat .*/replacing", OURS, "renameat .*/l.hcz", "fsync .*/d", "unlinkat .*/d/l", "fsync .*/d",
+      "unlinkat .*/replacing"]),
+    (lambda file, link: os.rename(link, file), ["renameat .*/d/f", "fsync .*/d", "unlinkat .*/f.hcz"]),
+    (lambda file, link: rename2(file, link, EXCHANGE),
+     ["linkat .*/l.hcz", "fsync .*/d", "renameat .*/d/f", "fsync .*/d", "unlinkat .*/f.hcz"]),
+], ids=["file over link", "link over file", "exchange"])
+def test_renames_of_several_steps(traced, fault, change, patterns):
+    shell("echo text > d/f; ln -s target d/l", traced.mount(fault=fault).mnt)
+    change(traced / "d/f", traced / "d/l")
+    expect(fault, *patterns)
+
+
+@pytest.mark.parametrize("call, traced_as", [(os.fsync, "fsync"), (os.fdatasync, "fdatasync")])
+def test_each_kind_of_sync_is_passed_on(traced, fault, call, traced_as):
+    with open(traced.mount(fault=fault) / "f", "wb", buffering=0) as file:
+        file.write(CONTENT)
+        call(file.fileno())
+    expect(fault, f"{traced_as} .*/f.hcz")
+
+
+def test_recovery(traced, fault):
+    traced.mount()
+    for name in "torn", "pending":
+        (traced / name).write_bytes(CONTENT)
+    append(traced / "pending", b"more")
+    traced.kill()
+    (traced.store / "unclean").write_text("another boot")
+    overwrite(traced.backing / "torn.hcz", HEADER, bytes(2000))
+    traced.mount(fault=fault)
+    expect(fault, "fdatasync .*/pending.hcz", r"fsync .*\.torn", "fsync .*/kept", "ftruncate64 .*/torn.hcz",
+           "syncfs .*", "pwrite64 .*/unclean")
+
+
+def test_moving_in_recoding_pruning_and_moving_out(traced, fault, books):
+    (traced.backing / "f").write_bytes(CONTENT)
+    os.link(traced.backing / "f", traced.backing / "g")
+    hufffs(fault, "--compress", traced.backing, "--book", books[0])
+    expect(fault, "syncfs .*", "linkat .*/f.hcz", "syncfs .*", "unlinkat .*/f")
+    hufffs(fault.trace(), "--compress", traced.backing, "--book", books[1])
+    expect(fault, "symlinkat .*/recoding", OURS, "pwrite64 .*/f.hcz", "fsync .*/f.hcz", "unlinkat .*/recoding")
+    hufffs(fault.trace(), "--prune", traced.backing)
+    expect(fault, "syncfs .*", r"unlinkat .*\.book")
+    hufffs(fault.trace(), "--check", traced.backing, "--salvage", traced.scratch / "out")
+    expect(fault, "pwrite64 .*/out/g", "syncfs .*/out")
+    (traced.mount() / "d/mine.hcz").touch()
+    traced.unmount()
+    hufffs(fault.trace(), "--decompress", traced.backing)
+    expect(fault, "unlinkat .*/g.hcz", "syncfs .*", "create .*/leaving", OURS, "renameat .*/d/mine.hcz",
+           "syncfs .*", r"unlinkat .*\.book", "unlinkat .*/@hufffs", TOP)
+
+
+@needs_root
+def test_a_file_on_an_inner_filesystem_is_synced_by_itself(traced, fault):
+    """It may be one on which syncfs does nothing."""
+    run("mount", "-t", "tmpfs", "tmpfs", traced.backing / "d")
+    try:
+        (traced.backing / "d/f").write_bytes(CONTENT)
+        hufffs(fault, "--compress", traced.backing)
+    finally:
+        run("umount", traced.backing / "d")
+    expect(fault, "fsync .*/d/#.*", "linkat .*/d/f.hcz", "fsync .*/d", "unlinkat .*/d/f")
+
+
+@needs_root
+def test_a_folder_that_cannot_be_listed(scratch, fault):
+    shutil.copy(FAULTY_HCZ, scratch / "hcz")
+    shell("mkdir -m 333 blind; seq 900 > blind/f", scratch)
+    for path in fault.trace().path, fault.trace_path:
+        path.chmod(0o666)
+    run(scratch / "hcz", "-c", "--rm", scratch / "blind/f", env=fault.environment, **as_user())
+    expect(fault, "renameat2 .*/f.hcz", "syncfs .*/blind/.*", "unlinkat .*/f")
+
+
+def test_hcz(scratch, fault, books):
+    shell(f"mkdir d shelf; seq 900 > d/f; cp {books[0]} shelf/book; cp {books[0]} HuffmanCodebook", scratch)
+    run(FAULTY_HCZ, "-c", "--rm", "d/f", "shelf/book", cwd=scratch, env=fault.trace().environment)
+    expect(fault, "fsync .*/book", "fsync .*/shelf", "fsync .*/.unfinished.*", "renameat2 .*/f.hcz",
+           "fsync .*/d", "unlinkat .*/d/f")
+    run(FAULTY_HCZ, "-b", "-f", fault.path, cwd=scratch, env=fault.trace().environment)
+    expect(fault, r"linkat .*/HuffmanCodebook\..*", f"fsync {scratch}", "renameat .*/HuffmanCodebook")
