@@ -106,8 +106,7 @@ static void *run_errand(void *argument)
     if (top == 0)
         top = syscall(SYS_openat, AT_FDCWD, errand->mountpoint, O_PATH | O_DIRECTORY);
     long fd = top >= 0 && number_in_mount(errand, top)
-                  ? syscall(SYS_openat, top, errand->path.text,
-                            O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_LARGEFILE)
+                  ? syscall(SYS_openat, top, errand->path.text, O_RDONLY | O_NOFOLLOW | O_NONBLOCK)
                   : -1;
     bool found = fd >= 0 && number_in_mount(errand, fd) == errand->number;
     if (top >= 0)

@@ -19,10 +19,10 @@ enum cause { NO_ROOM, IN_USE, NO_BOOK, DAMAGE, NO_RIGHT, OTHER };
 static const char *const advice[OTHER] = {
     [NO_ROOM] = "there is not enough room, and nothing is lost; free some, and run this again",
     [IN_USE] = "stop the programs that use the files named above, and run this again",
-    [NO_BOOK] = "a book is missing ('hufffs --check' names it); restore " STORE_FOLDER
-                " from a backup, or mount once with --book and a copy of it, and run this again",
-    [DAMAGE] = "restore or delete the damaged files ('hufffs --check BACKING --salvage OUTDIR' "
-               "saves what it can), and run this again",
+    [NO_BOOK] = ("a book is missing ('hufffs --check' names it); restore " STORE_FOLDER
+                 " from a backup, or mount once with --book and a copy of it, and run this again"),
+    [DAMAGE] = ("restore or delete the damaged files ('hufffs --check BACKING --salvage OUTDIR' "
+                "saves what it can), and run this again"),
     [NO_RIGHT] = "run this again as the owner of the files named above, or as root",
 };
 

@@ -46,7 +46,7 @@ int plan_make(struct plan *plan);
 void plan_free(struct plan *plan);
 
 /* Says what went wrong with a file. Returns 0, as a walker's `trouble` does to go on. */
-int plan_fail(void *plan, const char *path, int error);
+int plan_fail(void *context, const char *path, int error);
 
 /* Says what to do about each kind of failure that there was. */
 void plan_advise(const struct plan *plan);

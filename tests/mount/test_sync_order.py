@@ -108,7 +108,8 @@ def test_moving_in_recoding_pruning_and_moving_out(traced, fault, books):
     hufffs(fault, "--compress", traced.backing, "--book", books[0])
     expect(fault, "syncfs .*", "linkat .*/f.hcz", "syncfs .*", "unlinkat .*/f")
     hufffs(fault.trace(), "--compress", traced.backing, "--book", books[1])
-    expect(fault, "symlinkat .*/recoding", OURS, "pwrite64 .*/f.hcz", "fsync .*/f.hcz", "unlinkat .*/recoding")
+    expect(fault, "symlinkat .*/recoding", OURS, "pwrite64 .*/f.hcz", "fsync .*/f.hcz",
+           "unlinkat .*/recoding")
     hufffs(fault.trace(), "--prune", traced.backing)
     expect(fault, "syncfs .*", r"unlinkat .*\.book")
     hufffs(fault.trace(), "--check", traced.backing, "--salvage", traced.scratch / "out")
