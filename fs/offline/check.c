@@ -5,6 +5,7 @@
 #include "core/blob/layout.h"
 #include "core/cli/progress.h"
 #include "core/store/lock.h"
+#include "core/store/needs.h"
 #include "core/store/twins.h"
 #include "core/store/walk.h"
 #include "fs/backing.h"
@@ -185,6 +186,17 @@ static int leave(void *context, int dir, const char *path)
     return 0;
 }
 
+static bool is_needed(struct store *store, uint64_t id)
+{
+    uint64_t current;
+    struct needs needs = {0};
+    bool needed = (books_current(store, &current) == 0 && current == id) ||
+                  needs_find(store, &needs) < 0 || needs_book(&needs, id);
+    usage_free(&needs.usage);
+    return needed;
+}
+
+/* A crash while a book is stored or removed leaves one copy, of a book that nothing needs. */
 static void check_book(struct check *check, uint64_t id)
 {
     for (int copy = 0; copy < BOOK_COPIES; copy++) {
@@ -194,10 +206,14 @@ static void check_book(struct check *check, uint64_t id)
         if (!error)
             error = book_file_unpack(&file, false, &codec);
         struct book_name name = books_name(id, copy);
-        if (error)
+        if (error == -E_NO_BOOK && !is_needed(check->store, id)) {
+            say("leftover: %s/%s: missing, but no file needs it", STORE_FOLDER, name.text);
+            check->leftovers++;
+        } else if (error) {
             say("damaged: %s/%s: %s", STORE_FOLDER, name.text,
                 error == -E_NO_BOOK ? "missing" : error_text(error));
-        check->damaged += error != 0;
+            check->damaged++;
+        }
         codec_free(codec);
         free(file.bytes);
     }

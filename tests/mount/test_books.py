@@ -128,3 +128,10 @@ def test_compress_and_mount_with_a_book_that_lies_in_the_tree(site, books):
     run("hufffs", "--compress", site.backing, site.mnt, "--book", site.backing / "book")
     assert (site / "book").read_bytes() == books[0].read_bytes()
     run("hufffs", "--unmount", site.mnt)
+
+
+def test_a_missing_copy_is_damage_only_if_its_book_is_needed(recoded, books):
+    (recoded.store / f"{book_id(books[0])}.spare").unlink()
+    assert "no file needs it" in recoded.check().text
+    shutil.copy(recoded.scratch / "old.hcz", recoded.backing)
+    assert "spare: missing" in recoded.check(status=1).text
