@@ -12,8 +12,8 @@ OWN_FLAGS = -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I. -pthread $(WARNING
 LINK = $(CC) -pthread $(CFLAGS) $(LDFLAGS) -o $@ $^
 
 CORE := $(wildcard core/*/*.c)
-TOOLS := $(filter-out %/main.c,$(wildcard mkbook/*.c mkbook/train/*.c))
-HUFFFS := $(wildcard fs/*.c fs/offline/*.c)
+TOOLS := $(filter-out %/main.c,$(wildcard mkbook/*.c))
+HUFFFS := $(wildcard fs/*.c fs/*/*.c)
 HCZ := $(wildcard mkbook/hcz/*.c)
 COMMANDS := mkbook hufffs hcz
 

@@ -1,7 +1,7 @@
 /* hufffs: the mount, and the commands that work on a whole backing directory. */
 #include "core/cli/message.h"
-#include "fs/offline/verbs.h"
-#include "fs/start.h"
+#include "fs/commands/start.h"
+#include "fs/commands/verbs.h"
 
 #include <signal.h>
 #include <stdlib.h>

@@ -2,10 +2,10 @@
 
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/cli/output.h"
 #include "core/store/books.h"
-#include "mkbook/gather.h"
-#include "mkbook/output.h"
-#include "mkbook/train/train.h"
+#include "core/train/gather.h"
+#include "core/train/train.h"
 
 #include <stdlib.h>
 #include <unistd.h>

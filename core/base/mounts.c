@@ -58,21 +58,3 @@ int mounts_visit(mount_visitor *visit, void *context)
     fclose(table);
     return result;
 }
-
-static int match_hufffs(void *device, const struct mount_row *row)
-{
-    return row->device == *(dev_t *)device && strcmp(row->type, HUFFFS_TYPE) == 0;
-}
-
-bool mounts_is_hufffs(dev_t device)
-{
-    return mounts_visit(match_hufffs, &device) > 0;
-}
-
-const char *path_below(const char *path, const char *folder)
-{
-    size_t length = strcmp(folder, "/") == 0 ? 0 : strlen(folder);
-    if (strncmp(path, folder, length) != 0 || (path[length] != '/' && path[length] != '\0'))
-        return NULL;
-    return path + length + (path[length] == '/');
-}

@@ -20,11 +20,4 @@ struct mount_row {
 typedef int mount_visitor(void *context, const struct mount_row *row);
 int mounts_visit(mount_visitor *visit, void *context);
 
-/* Whether the filesystem with this device number is a hufffs mount. */
-bool mounts_is_hufffs(dev_t device);
-
-/* The part of the absolute `path` below `folder`: empty if they are equal, NULL if it is outside.
- */
-const char *path_below(const char *path, const char *folder);
-
 #endif

@@ -2,7 +2,7 @@
 
 #include "core/base/error.h"
 #include "core/base/fd.h"
-#include "core/store/meta.h"
+#include "core/content/meta.h"
 #include "core/store/twins.h"
 
 #include <fcntl.h>

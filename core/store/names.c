@@ -4,7 +4,7 @@
 #include "core/base/fd.h"
 #include "core/base/memory.h"
 #include "core/blob/layout.h"
-#include "core/store/meta.h"
+#include "core/content/meta.h"
 
 #include <dirent.h>
 #include <fcntl.h>

@@ -11,6 +11,8 @@
 #ifndef HUFFFS_NAMES_H
 #define HUFFFS_NAMES_H
 
+#include "core/base/status.h"
+
 #include <limits.h>
 #include <stdbool.h>
 #include <stddef.h>
@@ -39,24 +41,6 @@ struct entry {
 static inline bool entry_is_blob(const struct entry *entry)
 {
     return entry->place >= PLACE_BLOB;
-}
-
-static inline bool same_inode(const struct stat *a, const struct stat *b)
-{
-    return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
-}
-
-static inline bool same_time(struct timespec a, struct timespec b)
-{
-    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
-}
-
-/* Whether `now` is the same file as `before`, with the same content, owner and mode. */
-static inline bool status_unchanged(const struct stat *before, const struct stat *now)
-{
-    return same_inode(before, now) && before->st_size == now->st_size &&
-           same_time(before->st_mtim, now->st_mtim) && before->st_mode == now->st_mode &&
-           before->st_uid == now->st_uid && before->st_gid == now->st_gid;
 }
 
 bool name_is_reserved(const char *name);

@@ -2,8 +2,8 @@
 
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/content/meta.h"
 #include "core/store/marker.h"
-#include "core/store/meta.h"
 #include "core/store/move.h"
 #include "core/store/twins.h"
 #include "core/store/walk.h"

@@ -4,13 +4,13 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/base/mounts.h"
+#include "core/base/path.h"
+#include "core/content/meta.h"
 #include "core/store/books.h"
 #include "core/store/guard.h"
 #include "core/store/lock.h"
 #include "core/store/marker.h"
-#include "core/store/meta.h"
 #include "core/store/recovery.h"
-#include "core/store/walk.h"
 
 #include <fcntl.h>
 #include <linux/magic.h>

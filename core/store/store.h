@@ -6,7 +6,7 @@
 #define HUFFFS_STORE_H
 
 #include "core/cli/message.h"
-#include "core/store/content.h"
+#include "core/content/content.h"
 #include "core/store/names.h"
 
 #include <errno.h>

@@ -29,16 +29,4 @@ int walk_entry(int dir, const char *name, const char *path, const struct walker 
 /* Opens the folder that holds `path`, and points *name at the last part of that. */
 int walk_open_parent(int root, const char *path, const char **name);
 
-/* Opens the folder of an ordinary path, and points *name at the last part of that. */
-int dir_of_path(const char *path, const char **name);
-
-/* Closes `dir` and opens its parent. ENOENT at the top. */
-int dir_go_up(int dir);
-
-/* Whether `dir` is the folder with this status, or lies below it. */
-bool dir_is_within(int dir, const struct stat *folder);
-
-/* "folder/name", or "name" if `folder` is empty. The caller frees it. NULL if memory runs out. */
-char *path_join(const char *folder, const char *name);
-
 #endif

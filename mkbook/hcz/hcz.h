@@ -2,7 +2,7 @@
 #ifndef HUFFFS_HCZ_H
 #define HUFFFS_HCZ_H
 
-#include "mkbook/shelf.h"
+#include "core/store/book_search.h"
 
 #define DEFAULT_BOOK "HuffmanCodebook"
 

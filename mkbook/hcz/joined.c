@@ -5,7 +5,7 @@
 #include "core/base/fd.h"
 #include "core/base/memory.h"
 #include "core/blob/layout.h"
-#include "core/store/convert.h"
+#include "core/content/copy.h"
 
 #include <stdlib.h>
 
@@ -157,6 +157,6 @@ int joined_decode(const struct joined *joined, struct transfer *transfer, const 
 
 int joined_check_strays(const struct joined *joined, const struct transfer *transfer)
 {
-    bool is_a_mounts = joined->count == 1 && transfer->shelf.count > 0;
+    bool is_a_mounts = joined->count == 1 && transfer->books.count > 0;
     return joined->has_strays && !is_a_mounts ? -E_STRAY : 0;
 }

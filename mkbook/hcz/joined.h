@@ -2,8 +2,8 @@
 #ifndef HUFFFS_JOINED_H
 #define HUFFFS_JOINED_H
 
+#include "core/cli/output.h"
 #include "mkbook/hcz/transfer.h"
-#include "mkbook/output.h"
 
 struct member {
     uint64_t start;

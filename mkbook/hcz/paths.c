@@ -1,8 +1,9 @@
 /* hcz -c and -d on a file or a tree: NAME.hcz beside NAME. */
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/base/path.h"
+#include "core/content/use.h"
 #include "core/store/twins.h"
-#include "core/store/use.h"
 #include "core/store/walk.h"
 #include "mkbook/hcz/joined.h"
 
@@ -117,7 +118,7 @@ static int visit(void *context, const struct entry *entry, const char *path)
                    : 0;
 
     if (!request->book)
-        shelf_add_entry(&run->transfer.shelf, entry);
+        book_search_add_entry(&run->transfer.books, entry);
     if (entry_is_blob(entry))
         return code_pair(run, entry->dir, entry->stored_name, entry->parent, path);
     struct entry blob;

@@ -1,11 +1,11 @@
 /* hcz -p: the Huffman codes of a book or a blob, as a list or as a tree. */
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/base/path.h"
 #include "core/book/huffman.h"
 #include "core/cli/book_option.h"
 #include "core/codec/frame.h"
-#include "core/store/usage.h"
-#include "core/store/walk.h"
+#include "core/content/usage.h"
 #include "mkbook/hcz/transfer.h"
 
 #include <fcntl.h>
@@ -143,7 +143,7 @@ static int print_blob(struct transfer *transfer, int fd)
         error = usage_add(&usage, &content);
     for (size_t i = 0; i < usage.book_count && !error; i++) {
         const struct codec *codec;
-        error = shelf_find(&transfer->shelf, usage.books[i].id, &codec);
+        error = book_search_find(&transfer->books, usage.books[i].id, &codec);
         if (!error)
             error = print_book(codec, request.as_tree);
     }

@@ -6,9 +6,9 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/base/parallel.h"
-#include "core/store/walk.h"
+#include "core/base/path.h"
+#include "core/cli/output.h"
 #include "mkbook/hcz/joined.h"
-#include "mkbook/output.h"
 
 #include <fcntl.h>
 #include <stdlib.h>

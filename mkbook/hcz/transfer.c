@@ -4,25 +4,25 @@
 #include "core/base/cpu.h"
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/base/path.h"
 #include "core/cli/book_option.h"
-#include "core/store/convert.h"
+#include "core/content/copy.h"
+#include "core/content/meta.h"
+#include "core/content/usage.h"
+#include "core/content/use.h"
 #include "core/store/lock.h"
-#include "core/store/meta.h"
-#include "core/store/usage.h"
-#include "core/store/use.h"
-#include "core/store/walk.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 /* A blob made inside a backing directory is of most use with that directory's book. */
-static const struct codec *current_book(struct shelf *shelf)
+static const struct codec *current_book(struct book_search *books)
 {
     uint64_t id;
     const struct codec *codec = NULL;
-    if (shelf->count > 0 && books_current(shelf->stores[0], &id) == 0)
-        (void)books_load(shelf->stores[0], id, true, &codec);
+    if (books->count > 0 && books_current(books->stores[0], &id) == 0)
+        (void)books_load(books->stores[0], id, true, &codec);
     return codec;
 }
 
@@ -50,11 +50,11 @@ static int sync_named_book(const char *path)
     return error;
 }
 
-static int sync_book(const struct shelf *shelf)
+static int sync_book(const struct book_search *books)
 {
-    if (shelf->named)
-        return sync_named_book(shelf->named_path);
-    int error = store_sync(shelf->stores[0]);
+    if (books->named)
+        return sync_named_book(books->named_path);
+    int error = store_sync(books->stores[0]);
     if (error)
         complain("%s: %s", STORE_FOLDER, error_text(error));
     return error;
@@ -62,25 +62,25 @@ static int sync_book(const struct shelf *shelf)
 
 int transfer_begin(struct transfer *transfer, const struct request *request, int dir)
 {
-    *transfer =
-        (struct transfer){.request = request, .shelf = SHELF_INIT, .scan.threads = cpu_count()};
-    struct shelf *shelf = &transfer->shelf;
+    *transfer = (struct transfer){
+        .request = request, .books = BOOK_SEARCH_INIT, .scan.threads = cpu_count()};
+    struct book_search *books = &transfer->books;
     const char *book = request->book;
     if (!book && dir >= 0)
-        shelf_add_around(shelf, dir);
+        book_search_add_around(books, dir);
     if (!book && (request->path || !request->compress) && access(DEFAULT_BOOK, F_OK) == 0)
         book = DEFAULT_BOOK;
-    shelf->named_path = request->book ? request->book : DEFAULT_BOOK;
+    books->named_path = request->book ? request->book : DEFAULT_BOOK;
     struct book_file file = {0};
-    int error = book ? book_option_load(book, request->compress, &file, &shelf->named) : 0;
+    int error = book ? book_option_load(book, request->compress, &file, &books->named) : 0;
     free(file.bytes);
     if (error && (request->book || request->compress))
         return error;
 
-    struct coder_options options = {.find = shelf_find, .context = shelf};
+    struct coder_options options = {.find = book_search_find, .context = books};
     if (request->compress)
-        options.writing = shelf->named ? shelf->named : current_book(shelf);
-    if (options.writing && request->remove_input && (error = sync_book(shelf)))
+        options.writing = books->named ? books->named : current_book(books);
+    if (options.writing && request->remove_input && (error = sync_book(books)))
         return error;
     transfer->coder = coder_new(&options);
     if (!transfer->coder)
@@ -91,17 +91,17 @@ int transfer_begin(struct transfer *transfer, const struct request *request, int
 void transfer_end(struct transfer *transfer)
 {
     coder_free(transfer->coder);
-    shelf_free(&transfer->shelf);
+    book_search_free(&transfer->books);
 }
 
 void transfer_complain(struct transfer *transfer, const char *name, int error)
 {
     const struct request *request = transfer->request;
-    struct shelf *shelf = &transfer->shelf;
-    uint64_t needed = shelf->missing_id;
-    if (error == -E_NO_BOOK && shelf->named)
+    struct book_search *books = &transfer->books;
+    uint64_t needed = books->missing_id;
+    if (error == -E_NO_BOOK && books->named)
         complain("%s: needs book " BOOK_ID_FORMAT ", but %s is book " BOOK_ID_FORMAT, name, needed,
-                 request->book ? request->book : DEFAULT_BOOK, codec_id(shelf->named));
+                 request->book ? request->book : DEFAULT_BOOK, codec_id(books->named));
     else if (error == -E_NO_BOOK)
         complain("%s: needs book " BOOK_ID_FORMAT "; give it as in 'hcz -d NAME.hcz BOOK'", name,
                  needed);

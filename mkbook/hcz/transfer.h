@@ -8,7 +8,7 @@ enum { E_STRAY = EILSEQ }; /* an input holds bytes that belong to no blob */
 
 struct transfer {
     const struct request *request;
-    struct shelf shelf;
+    struct book_search books;
     struct coder *coder;
     struct scan scan;
 };

@@ -2,7 +2,7 @@
 
 #include "core/base/bytes.h"
 #include "core/book/huffman.h"
-#include "mkbook/train/train.h"
+#include "core/train/train.h"
 
 #include <stdlib.h>
 

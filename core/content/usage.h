@@ -1,0 +1,29 @@
+/* How blobs are coded, read from their blocks without decoding them. */
+#ifndef HUFFFS_USAGE_H
+#define HUFFFS_USAGE_H
+
+#include "core/content/content.h"
+
+struct book_usage {
+    uint64_t id;
+    uint64_t blocks;
+};
+
+/* Starts as zeros. */
+struct usage {
+    uint64_t blocks[BLOCK_BOOK + 1]; /* by mode */
+    uint64_t escaped_bytes;
+    struct book_usage *books;
+    size_t book_count;
+    size_t capacity;
+};
+
+/* Calls `visit` with the stored bytes of each block of a blob, in order. */
+int usage_scan(struct content *content, block_visitor *visit, void *context);
+
+int usage_add(struct usage *usage, struct content *content);
+int usage_count_book(struct usage *usage, struct book_usage book);
+uint64_t usage_of_book(const struct usage *usage, uint64_t id);
+void usage_free(struct usage *usage);
+
+#endif

@@ -1,0 +1,120 @@
+#include "core/store/book_search.h"
+
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "core/base/memory.h"
+#include "core/base/path.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+/* Returns whether `dir` holds a folder that --decompress left. */
+static bool note_left_folder(struct book_search *books, int dir)
+{
+    char path[PATH_MAX];
+    if (faccessat(dir, LEFT_FOLDER, F_OK, 0) < 0 || fd_real_path(dir, path) < 0)
+        return false;
+    free(books->left_folder);
+    books->left_folder = path_join(path, LEFT_FOLDER);
+    return true;
+}
+
+void book_search_add_around(struct book_search *books, int dir)
+{
+    int above = fd_reopen(dir, O_PATH);
+    while (above >= 0 && !note_left_folder(books, above))
+        above = dir_go_up(above);
+    fd_close(above);
+
+    struct store *store;
+    int error = store_open_around(dir, complain, &store);
+    if (error) {
+        if (error != -ENOENT)
+            complain("cannot use the books in %s: %s", STORE_FOLDER, error_text(error));
+        return;
+    }
+    bool known = false;
+    for (size_t i = 0; i < books->count; i++)
+        known |= same_inode(&books->stores[i]->root_status, &store->root_status);
+    if (known || array_reserve(&books->stores, &books->capacity, books->count + 1,
+                               sizeof(struct store *)) < 0)
+        (void)store_close(store);
+    else
+        books->stores[books->count++] = store;
+}
+
+void book_search_add_entry(struct book_search *books, const struct entry *entry)
+{
+    int dir = S_ISDIR(entry->status.st_mode) ? entry_open(entry, O_PATH | O_DIRECTORY) : -1;
+    if (dir >= 0 && dir_has_store(dir))
+        book_search_add_around(books, dir);
+    fd_close(dir);
+}
+
+static int load_loose(struct book_search *books, const char *path, uint64_t id)
+{
+    struct book_file file = {0};
+    int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    int error = fd < 0 ? -E_NO_BOOK : fd_slurp(fd, BOOK_FILE_MAX_BYTES, &file.bytes, &file.size);
+    fd_close(fd);
+    if (!error && (book_file_check(&file) < 0 || file.id != id))
+        error = -E_NO_BOOK;
+    if (!error)
+        error = array_reserve(&books->loose, &books->loose_capacity, books->loose_count + 1,
+                              sizeof(struct codec *));
+    if (!error)
+        error = book_file_unpack(&file, false, &books->loose[books->loose_count]);
+    books->loose_count += !error;
+    free(file.bytes);
+    return error;
+}
+
+static int find_loose(struct book_search *books, uint64_t id, const struct codec **codec)
+{
+    pthread_mutex_lock(&books->lock);
+    size_t at = 0;
+    while (at < books->loose_count && codec_id(books->loose[at]) != id)
+        at++;
+    char path[PATH_MAX];
+    int error = at < books->loose_count ? 0 : -E_NO_BOOK;
+    if (error && books->named_path) {
+        (void)snprintf(path, sizeof path, "%s." BOOK_ID_FORMAT, books->named_path, id);
+        error = load_loose(books, path, id);
+    }
+    if (error && books->left_folder) {
+        (void)snprintf(path, sizeof path, "%s/%s", books->left_folder, books_name(id, 0).text);
+        error = load_loose(books, path, id);
+    }
+    if (!error)
+        *codec = books->loose[at];
+    pthread_mutex_unlock(&books->lock);
+    return error;
+}
+
+int book_search_find(void *context, uint64_t id, const struct codec **codec)
+{
+    struct book_search *books = context;
+    *codec = books->named;
+    int error = *codec && codec_id(*codec) == id ? 0 : -E_NO_BOOK;
+    for (size_t i = 0; i < books->count && error == -E_NO_BOOK; i++)
+        error = books_find(books->stores[i], id, codec);
+    if (error == -E_NO_BOOK)
+        error = find_loose(books, id, codec);
+    if (error == -E_NO_BOOK)
+        books->missing_id = id;
+    return error;
+}
+
+void book_search_free(struct book_search *books)
+{
+    for (size_t i = 0; i < books->count; i++)
+        (void)store_close(books->stores[i]);
+    free(books->stores);
+    codec_free(books->named);
+    while (books->loose_count > 0)
+        codec_free(books->loose[--books->loose_count]);
+    free(books->loose);
+    free(books->left_folder);
+}

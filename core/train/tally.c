@@ -1,0 +1,122 @@
+#include "core/train/tally.h"
+
+#include "core/base/cpu.h"
+#include "core/base/error.h"
+#include "core/base/parallel.h"
+#include "core/codec/alphabet.h"
+#include "core/codec/survey.h"
+
+#include <stdlib.h>
+
+enum { MAX_THREADS = 8 }; /* each takes about 4 MiB */
+
+struct worker {
+    struct encoder *encoder;
+    uint32_t *counts[CODE_KINDS];
+};
+
+struct job {
+    struct tally *tally;
+    const struct codec *codec;
+    bool with_matches;
+    uint32_t *symbol_of_slot;
+    struct worker workers[MAX_THREADS];
+};
+
+static uint32_t code_size(const struct tally *tally, enum code_kind kind)
+{
+    return kind == CODE_MAIN ? tally->symbols : small_code_symbols(kind);
+}
+
+static int new_counts(const struct tally *tally, uint32_t *counts[CODE_KINDS])
+{
+    for (enum code_kind kind = 0; kind < CODE_KINDS; kind++)
+        if (!(counts[kind] = calloc(code_size(tally, kind), sizeof(uint32_t))))
+            return -ENOMEM;
+    return 0;
+}
+
+static int tally_chunk(void *context, size_t index, unsigned thread)
+{
+    struct job *job = context;
+    struct worker *worker = &job->workers[thread];
+    if (!worker->encoder &&
+        (new_counts(job->tally, worker->counts) < 0 || !(worker->encoder = encoder_new(0))))
+        return -ENOMEM;
+
+    const struct chunk *chunk = &job->tally->chunks[index];
+    struct survey survey;
+    survey_block(worker->encoder, job->codec, chunk->bytes, chunk->size, job->with_matches,
+                 &survey);
+    uint32_t *symbols = malloc(survey.counts[CODE_MAIN] * sizeof *symbols);
+    if (!symbols)
+        return -ENOMEM;
+    job->tally->sequences[index] = (struct sequence){symbols, survey.counts[CODE_MAIN]};
+
+    for (uint32_t i = 0; i < survey.counts[CODE_MAIN]; i++) {
+        symbols[i] = job->symbol_of_slot[survey.values[CODE_MAIN][i]];
+        worker->counts[CODE_MAIN][symbols[i]]++;
+    }
+    for (uint32_t i = 0; i < survey.counts[CODE_DISTANCE]; i++)
+        worker->counts[CODE_DISTANCE][distance_symbol(survey.values[CODE_DISTANCE][i])]++;
+    for (uint32_t i = 0; i < survey.counts[CODE_BYTE]; i++)
+        worker->counts[CODE_BYTE][survey.values[CODE_BYTE][i]]++;
+    return 0;
+}
+
+/* Adds a worker's counts to the tally, and frees the worker. */
+static void collect(struct tally *tally, struct worker *worker)
+{
+    for (enum code_kind kind = 0; kind < CODE_KINDS; kind++) {
+        for (uint32_t i = 0; worker->encoder && i < code_size(tally, kind); i++)
+            tally->counts[kind][i] += worker->counts[kind][i];
+        free(worker->counts[kind]);
+    }
+    encoder_free(worker->encoder);
+}
+
+int tally_sample(struct tally *tally, const struct codec *codec, const struct sample *sample,
+                 bool with_matches)
+{
+    size_t chunk_count = sample->count;
+    *tally = (struct tally){.book = codec_book(codec), .chunks = sample->chunks};
+    tally->symbols = book_code(tally->book, CODE_MAIN)->symbols;
+    tally->sequences = calloc(chunk_count + 1, sizeof *tally->sequences);
+    struct job job = {.tally = tally, .codec = codec, .with_matches = with_matches};
+    if (!tally->sequences || new_counts(tally, tally->counts) < 0 ||
+        !(job.symbol_of_slot = malloc(tally->symbols * sizeof *job.symbol_of_slot)))
+        return -ENOMEM;
+    tally->chunk_count = chunk_count;
+    for (uint32_t symbol = 0; symbol < tally->symbols; symbol++)
+        job.symbol_of_slot[survey_slot(codec, symbol)] = symbol;
+
+    int error = parallel_for(chunk_count, MIN(cpu_count(), MAX_THREADS), tally_chunk, &job);
+    for (int thread = 0; thread < MAX_THREADS; thread++)
+        collect(tally, &job.workers[thread]);
+    for (size_t i = 0; i < chunk_count; i++)
+        tally->total += tally->sequences[i].count;
+    free(job.symbol_of_slot);
+    return error;
+}
+
+void tally_free(struct tally *tally)
+{
+    for (size_t i = 0; i < tally->chunk_count; i++)
+        free(tally->sequences[i].symbols);
+    free(tally->sequences);
+    for (int kind = 0; kind < CODE_KINDS; kind++)
+        free(tally->counts[kind]);
+}
+
+/* log2 in steps of 1/256. Integer arithmetic, so that every machine trains the same book. */
+static uint32_t fixed_log2(uint32_t value)
+{
+    unsigned whole = top_bit(value);
+    uint32_t fraction = (uint32_t)((uint64_t)value << 8 >> whole) & 255;
+    return whole * 256 + fraction + (fraction * (256 - fraction) * 89 >> 16);
+}
+
+float tally_bits(const struct tally *tally, uint32_t count)
+{
+    return ((float)fixed_log2((uint32_t)tally->total + 1) - (float)fixed_log2(MAX(count, 1))) / 256;
+}

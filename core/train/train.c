@@ -1,0 +1,120 @@
+/*
+ * Training goes in rounds. Each parses the sample with the book so far, as the encoder would, and
+ * drafts the next book from the entries that paid their way, the words that were missing, and the
+ * pairs that recurred. Pairs of pairs so grow into phrases.
+ */
+#include "core/train/train.h"
+
+#include "core/base/bytes.h"
+#include "core/base/cpu.h"
+#include "core/base/error.h"
+#include "core/base/parallel.h"
+#include "core/blob/coder.h"
+#include "core/blob/layout.h"
+#include "core/cli/progress.h"
+#include "core/train/propose.h"
+
+enum round_flags {
+    MATCHES = 1, /* parse with matches, so that the book learns only what they miss */
+    WORDS = 2,
+    PAIRS = 4,
+    LAST = 8, /* only fit the code to the entries that are used */
+};
+
+enum { GROW = MATCHES | WORDS | PAIRS };
+
+/*
+ * The first pairs are counted without matches, or phrases that recur within files would never get
+ * started. The last rounds only prune, since each removal changes what the rest are worth.
+ */
+static const uint8_t rounds[] = {
+    WORDS, WORDS | PAIRS, GROW, GROW, GROW, GROW, GROW, MATCHES | WORDS, MATCHES, MATCHES | LAST,
+};
+
+static int draft_next(const struct tally *tally, float book_weight, unsigned flags,
+                      struct book **book)
+{
+    struct draft draft = {.book_weight = book_weight};
+    (flags & LAST ? propose_used_entries : propose_entries)(&draft, tally);
+    int error = flags & WORDS ? propose_words(&draft, tally) : 0;
+    if (!error && flags & PAIRS)
+        error = propose_pairs(&draft, tally);
+    if (!error)
+        error = draft_to_book(&draft, tally, book);
+    draft_free(&draft);
+    return error;
+}
+
+/* Replaces *book with a better one. It is freed, and NULL, on failure. */
+static int run_round(const struct sample *sample, unsigned flags, struct book **book)
+{
+    struct codec *codec;
+    int error = codec_new(*book, 0, true, &codec);
+    *book = NULL;
+    if (error)
+        return error;
+    struct tally tally;
+    error = tally_sample(&tally, codec, sample, flags & MATCHES);
+    if (!error)
+        error = draft_next(&tally, (float)sample_share(sample), flags, book);
+    tally_free(&tally);
+    codec_free(codec);
+    return error;
+}
+
+static int empty_book(struct book **book)
+{
+    uint32_t zeros[SYMBOL_ENTRY] = {0};
+    struct tally nothing = {.counts = {zeros, zeros, zeros}};
+    return draft_to_book(&(struct draft){0}, &nothing, book);
+}
+
+int train_book(const struct sample *sample, bool words_only, struct book_file *file)
+{
+    struct progress progress;
+    struct book *book = NULL;
+    int error = empty_book(&book);
+    progress_start(&progress, "training", COUNT_OF(rounds), false);
+    for (size_t round = 0; round < COUNT_OF(rounds) && !error; round++) {
+        if (!words_only || !(rounds[round] & PAIRS))
+            error = run_round(sample, rounds[round], &book);
+        progress_add(&progress, 1);
+    }
+    progress_end(&progress);
+    if (!error)
+        error = book_file_pack(book, file);
+    book_free(book);
+    return error;
+}
+
+struct estimate {
+    const struct sample *sample;
+    struct coder *coder;
+    _Atomic uint64_t stored_bytes;
+};
+
+static int encode_chunk(void *context, size_t index, unsigned thread)
+{
+    (void)thread;
+    struct estimate *estimate = context;
+    const struct chunk *chunk = &estimate->sample->chunks[index];
+    uint8_t stored[BLOCK_MAX_STORED_BYTES];
+    int size = coder_encode(estimate->coder, chunk->bytes, chunk->size, stored);
+    estimate->stored_bytes += (uint64_t)MAX(size, 0) + REF_BYTES;
+    return MIN(size, 0);
+}
+
+int64_t train_estimate(const struct sample *sample, const struct codec *codec)
+{
+    struct estimate estimate = {sample, coder_new(&(struct coder_options){.writing = codec}), 0};
+    int error = estimate.coder ? parallel_for(sample->count, cpu_count(), encode_chunk, &estimate)
+                               : -ENOMEM;
+    coder_free(estimate.coder);
+    if (error)
+        return error;
+    double text_bytes = (double)sample->bytes / sample_share(sample);
+    double text_stored = (double)estimate.stored_bytes / sample_share(sample);
+    double other_bytes = MAX((double)sample->tree_bytes - text_bytes, 0);
+    return (int64_t)(text_stored + other_bytes) +
+           (int64_t)sample->files * (HEADER_BYTES - REF_BYTES);
+}

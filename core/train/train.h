@@ -1,0 +1,14 @@
+/* Learns a book from a sample. The same sample gives the same book, on any number of cores. */
+#ifndef HUFFFS_TRAIN_H
+#define HUFFFS_TRAIN_H
+
+#include "core/codec/book_file.h"
+#include "core/train/sample.h"
+
+/* Shows its progress on a terminal. */
+int train_book(const struct sample *sample, bool words_only, struct book_file *file);
+
+/* The bytes that the sampled tree would take as blobs of this book (or none), the book left out. */
+int64_t train_estimate(const struct sample *sample, const struct codec *codec);
+
+#endif

@@ -1,0 +1,174 @@
+#include "fs/commands/backing.h"
+
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "core/base/path.h"
+#include "core/cli/book_option.h"
+#include "core/store/walk.h"
+#include "fs/commands/mounted.h"
+#include "fs/fuse/control.h"
+#include "fs/mount/log.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+
+int given_book_load(const char *path, bool for_encoding, struct given_book *book)
+{
+    *book = (struct given_book){0};
+    return path ? book_option_load(path, for_encoding, &book->file, &book->codec) : 0;
+}
+
+void given_book_free(struct given_book *book)
+{
+    free(book->file.bytes);
+    codec_free(book->codec);
+    *book = (struct given_book){0};
+}
+
+bool book_is_empty(const struct codec *codec)
+{
+    return book_entry_count(codec_book(codec)) == 0;
+}
+
+static void explain(const char *path, enum store_access access, int error)
+{
+    if (error == -ENOENT)
+        complain("%s: no such backing directory; create it with mkdir", path);
+    else if (error == -ENOTDIR)
+        complain("%s: it, or %s in it, is not a directory; name a backing directory", path,
+                 STORE_FOLDER);
+    else if (error == -E_NESTED)
+        complain("%s: it lies inside another backing directory, which has the folder %s; name that "
+                 "one, or move this out",
+                 path, STORE_FOLDER);
+    else if (error == -EBUSY)
+        complain("%s: already mounted or in use by another hufffs; unmount that first", path);
+    else if (error == -E_DAMAGED)
+        complain("%s: %s/version is damaged; restore it from a backup, or delete it", path,
+                 STORE_FOLDER);
+    else if ((error == -EROFS || error == -EACCES) && access == STORE_WRITE)
+        complain("%s: %s; make it writable, or mount it with -o ro", path, error_text(error));
+    else
+        complain("%s: %s", path, error_text(error));
+}
+
+/* A backing directory that is kept in a mount, as a backup say, is still one. */
+static bool find_mount(const char *path, struct mounted *mounted)
+{
+    int dir = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    bool found = dir >= 0 && !dir_has_store(dir) && mounted_find(path, mounted) == 0;
+    fd_close(dir);
+    return found;
+}
+
+bool backing_is_mount(const char *path)
+{
+    struct mounted mounted;
+    bool found = find_mount(path, &mounted);
+    if (found)
+        complain("%s: it is %s hufffs mount, not a backing directory; that of the mount is %s",
+                 path, mounted.is_point ? "a" : "in a", mounted.backing);
+    return found;
+}
+
+int backing_resolve(const char *path, char resolved[PATH_MAX])
+{
+    struct mounted mounted;
+    (void)snprintf(resolved, PATH_MAX, "%s", path);
+    if (!find_mount(path, &mounted))
+        return 0;
+    (void)mounted_ask(&mounted, IOCTL_SETTLE, NULL); /* so that open files count as they are now */
+    const char *name;
+    char *inside = path_join(mounted.inside, ".");
+    int root = open(mounted.backing, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    int dir = root < 0 ? last_error() : (inside ? walk_open_parent(root, inside, &name) : -ENOMEM);
+    int error = dir < 0 ? dir : fd_real_path(dir, resolved);
+    if (error)
+        complain("%s: it is in a mount of %s: %s", path, mounted.backing, error_text(error));
+    fd_close(dir);
+    fd_close(root);
+    free(inside);
+    return error;
+}
+
+/* Our folders hold files that are no part of the tree, or are stored under other names. */
+static bool is_our_folder(const char *path)
+{
+    char *real = realpath(path, NULL);
+    bool is_ours = real && (strstr(real, "/" STORE_FOLDER "/") || name_is_reserved(basename(real)));
+    free(real);
+    return is_ours;
+}
+
+int backing_open(const char *path, enum store_access access, bool even_leaving,
+                 struct store **store)
+{
+    if (backing_is_mount(path))
+        return -EINVAL;
+    int error = store_open(path, access, log_line, store);
+    if (error) {
+        explain(path, access, error);
+    } else if ((*store)->is_part && is_our_folder(path)) {
+        complain("%s: it is a folder of hufffs itself; name the backing directory", path);
+        (void)store_close(*store);
+        error = -EINVAL;
+    } else if (!even_leaving && store_has(*store, LEAVING_FILE)) {
+        complain("%s: it is partly decompressed; run 'hufffs --decompress' again to finish", path);
+        (void)store_close(*store);
+        error = -EBUSY;
+    }
+    return error;
+}
+
+/* A lost book is no reason to keep people from the files that do not need it. */
+static const struct codec *last_book(const char *path, struct store *store)
+{
+    uint64_t id;
+    const struct codec *codec = NULL;
+    int error = books_current(store, &id);
+    if (error && error != -ENOENT)
+        complain("%s: %s/current: %s; writing with no book until --book names one", path,
+                 STORE_FOLDER, error_text(error));
+    else if (!error && (error = books_load(store, id, true, &codec)))
+        complain("%s: book " BOOK_ID_FORMAT " is %s; give it again with --book", path, id,
+                 error == -E_NO_BOOK ? "missing or damaged" : error_text(error));
+    return codec;
+}
+
+int backing_begin(const char *path, struct store *store, struct given_book *book,
+                  unsigned coding_flags, const struct codec **writing)
+{
+    bool writes = store->access == STORE_WRITE;
+    const struct codec *codec = NULL;
+    int error = 0;
+    if (book && book->codec) {
+        uint64_t last;
+        bool as_current = !book_is_empty(book->codec) || books_current(store, &last) < 0;
+        error = writes ? books_install(store, &book->file, as_current) : 0;
+        if (error) {
+            complain("%s: cannot store the book: %s", path, error_text(error));
+            return error;
+        }
+        codec = writes && as_current ? book->codec : NULL;
+        error = books_adopt(store, book->codec);
+        book->codec = NULL;
+    }
+    if (writes && !codec)
+        codec = last_book(path, store);
+    if (!error)
+        error = store_begin(store, codec, coding_flags);
+    if (error)
+        complain("%s: %s", path, error_text(error));
+    if (writing)
+        *writing = codec;
+    return error;
+}
+
+int backing_close(const char *path, struct store *store, bool failed)
+{
+    int error = store_close(store);
+    if (error)
+        log_line("%s: cannot sync: %s", path, error_text(error));
+    return error || failed ? EXIT_FAILURE : EXIT_SUCCESS;
+}

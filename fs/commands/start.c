@@ -1,0 +1,182 @@
+#include "fs/commands/start.h"
+
+#include "core/base/clock.h"
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "core/base/path.h"
+#include "core/store/twins.h"
+#include "core/store/walk.h"
+#include "fs/commands/backing.h"
+#include "fs/fuse/fetch.h"
+#include "fs/fuse/request.h"
+#include "fs/fuse/serve.h"
+#include "fs/mount/log.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mount.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+#define FUSE_DEVICE "/dev/fuse"
+
+enum { GLANCE_MS = 100, GLANCE_NAMES = 10000, E_STOP = ECANCELED };
+
+/* mount.fuse3 can do the mounting, and pass the open device in place of a mountpoint. */
+static bool is_premounted(const char *mountpoint)
+{
+    return strncmp(mountpoint, "/dev/fd/", strlen("/dev/fd/")) == 0;
+}
+
+static bool device_is_usable(void)
+{
+    int fd = open(FUSE_DEVICE, O_RDWR | O_CLOEXEC);
+    if (fd >= 0 || errno == EACCES) { /* fusermount3 may still be allowed to */
+        fd_close(fd);
+        return true;
+    }
+    complain(FUSE_DEVICE ": %s; load the module with 'modprobe fuse', or give the container "
+                         "'--device " FUSE_DEVICE "'",
+             strerror(errno));
+    return false;
+}
+
+bool start_is_possible(const char *backing, const char *mountpoint)
+{
+    if (is_premounted(mountpoint))
+        return true;
+    struct stat status;
+    int dir = open(mountpoint, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    if (dir < 0 || fstatvfs(dir, &(struct statvfs){0}) < 0) { /* its status may be cached */
+        if (errno == ENOTCONN)
+            complain("%s: a dead mount is still there; run 'hufffs --unmount' on it", mountpoint);
+        else
+            complain("%s: %s; the mountpoint must be a directory, create it with mkdir", mountpoint,
+                     strerror(errno));
+        fd_close(dir);
+        return false;
+    }
+    bool inside = stat(backing, &status) == 0 && dir_is_within(dir, &status);
+    close(dir);
+    if (inside)
+        complain("%s: the mountpoint is inside the backing directory, which would then contain "
+                 "itself; choose one outside",
+                 mountpoint);
+    return !inside && device_is_usable();
+}
+
+__attribute__((format(printf, 2, 0))) static void
+log_for_libfuse(enum fuse_log_level level, const char *format, va_list arguments)
+{
+    (void)level;
+    static _Thread_local char line[512]; /* libfuse sends some lines in parts */
+    size_t used = strlen(line);
+    (void)vsnprintf(line + used, sizeof line - used, format, arguments);
+    used = strcspn(line, "\n");
+    if (line[used] == '\0' && used + 1 < sizeof line)
+        return;
+    log_line("%.*s", (int)used, line);
+    line[0] = '\0';
+}
+
+static bool prepare_session(struct mount *mount, const struct options *options)
+{
+    char *source = realpath(options->operands[0], NULL);
+    char *name = NULL;
+    char *list = NULL;
+    char *all = NULL;
+    /* The name comes first, so that -o fsname can replace it. */
+    bool ready = asprintf(&name, "fsname=%s", source ? source : options->operands[0]) >= 0 &&
+                 fuse_opt_add_opt_escaped(&list, name) == 0 &&
+                 asprintf(&all, "%s,%s%sdefault_permissions,noatime,subtype=hufffs", list,
+                          options->for_libfuse ? options->for_libfuse : "",
+                          options->for_libfuse ? "," : "") >= 0 &&
+                 serve_prepare(mount, all);
+    free(all);
+    free(list);
+    free(name);
+    free(source);
+    return ready;
+}
+
+struct glance {
+    int64_t deadline;
+    bool saw_plain;
+};
+
+static int glance_at(void *context, const struct entry *entry, const char *path)
+{
+    struct glance *glance = context;
+    if (twin_conflicts(entry))
+        twins_mention(path, complain);
+    /* One with several links may have some outside, and then stays plain for good. */
+    glance->saw_plain |= S_ISREG(entry->status.st_mode) && !entry_is_blob(entry) &&
+                         entry->status.st_size > 0 && entry->status.st_nlink == 1;
+    return clock_ms() < glance->deadline ? 0 : -E_STOP;
+}
+
+/* Mounting must stay quick, so this may see only the start of the tree. Look-ups log the rest. */
+static void mention_findings(const char *backing, struct mount *mount)
+{
+    struct glance glance = {clock_ms() + GLANCE_MS, false};
+    struct walker walker = {glance_at, .context = &glance, .glance = GLANCE_NAMES};
+    (void)walk_tree(mount->store->root, "", &walker);
+    if (glance.saw_plain && !mount->read_only)
+        complain("%s has uncompressed files; 'hufffs --compress' converts them when it is not "
+                 "mounted",
+                 backing);
+}
+
+static int mount_and_serve(struct mount *mount, const struct options *options,
+                           struct given_book *book)
+{
+    const char *backing = options->operands[0];
+    const char *given = options->operands[1];
+    char *mountpoint = is_premounted(given) ? strdup(given) : realpath(given, NULL);
+    int mounted = mountpoint ? fuse_session_mount(mount->session, mountpoint) : -1;
+    if (mounted == 0)
+        fetch_prepare(mount, is_premounted(given) ? NULL : mountpoint);
+    free(mountpoint);
+    if (mounted != 0) {
+        if (mount->store->created)
+            (void)store_remove(mount->store);
+        return -EPERM;
+    }
+    int error = backing_begin(backing, mount->store, book, options->coding_flags, NULL);
+    given_book_free(book);
+    if (!error)
+        mention_findings(backing, mount);
+    if (error || fuse_daemonize(options->foreground) != 0) {
+        fuse_session_unmount(mount->session);
+        return first_error(error, -ECHILD);
+    }
+    if (!options->foreground)
+        log_to_syslog();
+    error = serve(mount, options->cache_bytes);
+    if (error)
+        log_line("%s: %s", backing, error_text(error));
+    return error;
+}
+
+int start_mount(const struct options *options)
+{
+    const char *backing = options->operands[0];
+    struct mount mount = {.read_only = options->read_only,
+                          .syncs_folders = options->kernel_flags & (MS_DIRSYNC | MS_SYNCHRONOUS),
+                          .max_read = options->max_read};
+    struct given_book book = {0};
+    int status = EXIT_FAILURE;
+    fuse_set_log_func(log_for_libfuse);
+    if (!prepare_session(&mount, options))
+        return EXIT_USAGE;
+    if (start_is_possible(backing, options->operands[1]) &&
+        given_book_load(options->book, !mount.read_only, &book) == 0 &&
+        backing_open(backing, mount.read_only ? STORE_READ : STORE_WRITE, false, &mount.store) ==
+            0) {
+        int error = mount_and_serve(&mount, options, &book);
+        status = backing_close(backing, mount.store, error);
+    }
+    given_book_free(&book);
+    fuse_session_destroy(mount.session);
+    return status;
+}

@@ -1,0 +1,14 @@
+/* The mount command: checks everything that it can before it changes anything. */
+#ifndef HUFFFS_START_H
+#define HUFFFS_START_H
+
+#include "fs/commands/options.h"
+
+/* Whether the mountpoint and FUSE are fit for use. If not, it has said why. */
+bool start_is_possible(const char *backing, const char *mountpoint);
+
+/* Returns the exit status. Unless in the foreground, the calling process exits once it is mounted.
+ */
+int start_mount(const struct options *options);
+
+#endif

@@ -1,0 +1,56 @@
+/*
+ * Decoded blocks in memory, within a budget, and the workers that code them in the background.
+ *
+ * The kernel caches what was read, so a page here lives only while it is of use: decoded ahead of
+ * a reader, read in part, or written and not yet stored.
+ */
+#ifndef HUFFFS_CACHE_H
+#define HUFFFS_CACHE_H
+
+#include "core/base/list.h"
+#include "core/base/table.h"
+#include "core/blob/blob.h"
+
+/* A blob that has pages. Any thread may store its pages, so drop them all before closing it. */
+struct cache_owner {
+    struct blob *blob;
+    struct list pages;
+    void (*on_lost)(struct cache_owner *owner, uint64_t block, int error); /* a write failed */
+};
+
+struct page {
+    struct table_link by_block;
+    struct list of_owner;
+    struct list queue;
+    struct cache_owner *owner;
+    enum { PAGE_UNREAD, PAGE_CLEAN, PAGE_DIRTY } state;
+    bool busy;
+    unsigned readers;
+
+    size_t filled; /* the rest of the block is zeros */
+    uint8_t text[BLOCK_BUFFER_BYTES];
+};
+
+struct cache;
+
+int cache_new(size_t budget_bytes, unsigned workers, struct cache **made);
+void cache_free(struct cache *cache);
+
+/* Lends a page to read. Take several only in ascending order. */
+int cache_read(struct cache *cache, struct cache_owner *owner, uint64_t block, struct page **page);
+
+/* `spent` says that it is unlikely to be read again. */
+void cache_read_done(struct cache *cache, struct page *page, bool spent);
+
+/* Has a worker decode a block, if there is room. */
+void cache_read_ahead(struct cache *cache, struct cache_owner *owner, uint64_t block);
+
+/* Changes part of a block. `keep` is false if the block holds nothing else worth reading first. */
+int cache_write(struct cache *cache, struct cache_owner *owner, uint64_t block, size_t offset,
+                const uint8_t *bytes, size_t size, bool keep);
+
+/* These two need the owner to have no other readers or writers. */
+void cache_flush(struct cache *cache, struct cache_owner *owner);
+void cache_drop(struct cache *cache, struct cache_owner *owner, uint64_t first, uint64_t end);
+
+#endif

@@ -1,0 +1,13 @@
+/* The life of a mounted daemon: its threads, its signals, and an end that loses nothing. */
+#ifndef HUFFFS_SERVE_H
+#define HUFFFS_SERVE_H
+
+#include "fs/mount/mount.h"
+
+/* Makes mount->session. Returns false if libfuse refuses the options, and has said so. */
+bool serve_prepare(struct mount *mount, const char *libfuse_options);
+
+/* Serves until it is unmounted or told to stop, unmounts, and commits and settles every file. */
+int serve(struct mount *mount, size_t cache_bytes);
+
+#endif

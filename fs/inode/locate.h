@@ -1,0 +1,33 @@
+/*
+ * From an inode to its backing file. Only a bounded number of folders keep a descriptor; all else
+ * is opened again by parent and name. The caller holds mount->names throughout.
+ */
+#ifndef HUFFFS_LOCATE_H
+#define HUFFFS_LOCATE_H
+
+#include "fs/inode/inode.h"
+
+enum { IDLE_DIR_LIMIT = 128 };
+
+/* Lends a folder's O_PATH descriptor, until locate_dir_done(). After a failure, none is lent. */
+int locate_dir(struct mount *mount, struct inode *dir);
+void locate_dir_done(struct mount *mount, struct inode *dir);
+
+/* Opens the backing file and gives its status. ESTALE if another has taken its place. */
+int locate_open(struct mount *mount, struct inode *inode, int flags, struct stat *status);
+
+/* An entry, with the parent's descriptor on loan. It must not be moved. */
+struct located {
+    struct entry entry;
+    struct inode *parent; /* NULL if there is nothing to give back */
+    int dir;
+    bool found;
+    char name[NAME_MAX + 1];
+};
+
+/* Call locate_done() after either, whether it fails or not. `dir` is valid even after ENOENT. */
+int locate_name(struct mount *mount, struct inode *parent, const char *name, struct located *at);
+int locate_inode(struct mount *mount, struct inode *inode, struct located *at);
+void locate_done(struct mount *mount, struct located *at);
+
+#endif

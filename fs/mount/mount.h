@@ -1,0 +1,72 @@
+/*
+ * The state of one mount.
+ *
+ * Locks are taken in this order, and any may be skipped:
+ *
+ *   0. mount->checkpoint
+ *   1. file->lock       shared to read or write; exclusive to commit, resize, convert or reopen
+ *   2. mount->names     shared to follow names; exclusive to change what a name refers to
+ *   3. a busy page      one block of one file, while it is filled, changed or stored
+ *   4. the blob's own   its index and free space
+ *   5. the cache's lock, or mount->lock: never held across I/O, nor together
+ *
+ * No lock but the page is held while a block is coded.
+ */
+#ifndef HUFFFS_MOUNT_H
+#define HUFFFS_MOUNT_H
+
+#include "core/base/list.h"
+#include "core/base/table.h"
+#include "core/store/store.h"
+
+struct mount {
+    struct store *store;
+    struct fuse_session *session;
+    struct cache *cache;
+    dev_t device; /* of the mount itself */
+    bool read_only;
+    bool syncs_folders; /* after each change in one */
+    unsigned max_read;
+
+    pthread_rwlock_t names;
+    pthread_mutex_t lock; /* over the fields below, and those of inodes and files that say so */
+
+    struct inode *root;
+    struct table inodes;   /* by backing device and inode number */
+    struct table numbers;  /* inode numbers that are shown as others */
+    struct list idle_dirs; /* with a descriptor that nobody is using, oldest first */
+    size_t idle_dir_count;
+
+    struct list handles; /* these two are kept because an unmount may send no releases */
+    struct list listings;
+    struct list files;      /* all of them */
+    struct list open_files; /* with a descriptor, least recently used first */
+    size_t open_file_count;
+    size_t open_file_limit;
+
+    uint32_t last_generation;
+
+    size_t unseen_errors; /* files that have lost data with no program told */
+    int last_error;
+    int error_since_sync; /* the latest loss since the last --sync */
+
+    unsigned deferred; /* requests that are being finished on threads of their own */
+    pthread_cond_t none_deferred;
+    bool defers_no_more;
+
+    pthread_mutex_t checkpoint; /* held during one */
+    atomic_bool written;        /* something has changed since the last one began */
+    atomic_bool ending;
+};
+
+/* A lock whose readers cannot starve a writer. So no thread may take it twice, even to read. */
+static inline void rwlock_init_fair(pthread_rwlock_t *lock)
+{
+    pthread_rwlockattr_t attributes;
+    pthread_rwlockattr_init(&attributes);
+    pthread_rwlockattr_setkind_np(&attributes, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
+    pthread_rwlock_init(lock, &attributes);
+    pthread_rwlockattr_destroy(&attributes);
+}
+
+#endif

@@ -1,0 +1,229 @@
+#include "fs/tree/attr.h"
+
+#include "core/base/bytes.h"
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "core/content/meta.h"
+#include "fs/file/commit.h"
+#include "fs/file/data.h"
+#include "fs/inode/locate.h"
+
+#include <fcntl.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+/* A backing file, reached by a path that follows no symlink and cannot be renamed away. */
+struct target {
+    int fd;
+    struct fd_path path;
+    struct stat status;
+};
+
+/* Call leave() afterwards, whether it fails or not. */
+static int reach(struct mount *mount, struct inode *inode, struct target *target)
+{
+    pthread_rwlock_rdlock(&mount->names);
+    target->fd = locate_open(mount, inode, O_PATH, &target->status);
+    target->path = fd_path(target->fd);
+    return MIN(target->fd, 0);
+}
+
+static void leave(struct mount *mount, struct target *target)
+{
+    pthread_rwlock_unlock(&mount->names);
+    fd_close(target->fd);
+}
+
+int attr_get(struct mount *mount, struct inode *inode, struct stat *status)
+{
+    if (inode_is_outdated(mount, inode))
+        return -ESTALE;
+    struct target target;
+    int error = reach(mount, inode, &target);
+    if (!error) {
+        *status = target.status;
+        inode_show(mount, inode, status);
+    }
+    leave(mount, &target);
+    return error;
+}
+
+/* A regular file is locked, as its commits put back the metadata that they disturb. */
+static int begin_change(struct mount *mount, struct inode *inode, struct file **file)
+{
+    mount->written = true;
+    *file = NULL;
+    if (mount->read_only)
+        return -EROFS;
+    *file = S_ISREG(inode->type) ? file_get(mount, inode) : NULL;
+    if (*file)
+        file_lock(*file);
+    return *file || !S_ISREG(inode->type) ? 0 : -ENOMEM;
+}
+
+static void end_change(struct file *file)
+{
+    if (file) {
+        file->owes_ctime = true;
+        if (!file_has_writers(file)) /* or else the last close does it */
+            file_store_ctime(file);
+        file_unlock(file);
+        file_put(file);
+    }
+}
+
+/* `shown` is the mtime that the file has had so far. */
+static int set_times(struct target *target, const struct timespec times[2], struct timespec shown)
+{
+    int error = check_call(utimensat(AT_FDCWD, target->path.text, times, 0));
+    /*
+     * Only its owner may choose a file's times. But the kernel sends them after anyone's write, and
+     * sends the old mtime again after a rename, a link or an unlink.
+     */
+    if (error == -EPERM && target->status.st_uid != geteuid())
+        error = times[0].tv_nsec == UTIME_OMIT && same_time(times[1], shown)
+                    ? 0
+                    : check_call(utimensat(AT_FDCWD, target->path.text, NULL, 0));
+    /* GlusterFS keeps no times for a deleted file. The kernel does, and would fail its fsync. */
+    return error == -ESTALE && target->status.st_nlink == 0 ? 0 : error;
+}
+
+/* A worker may write the blob at any moment, so what was stored is of use only for "now". */
+static void keep_mtime(struct file *file, struct timespec asked, struct timespec stored)
+{
+    if (asked.tv_nsec == UTIME_OMIT)
+        return;
+    file->written_since_stamp = false;
+    pthread_mutex_lock(&file->mount->lock);
+    file->inode->mtime = asked.tv_nsec == UTIME_NOW ? stored : asked;
+    file->inode->has_mtime = true;
+    pthread_mutex_unlock(&file->mount->lock);
+}
+
+static void keep_ctime(struct file *file, const struct attr_change *change, struct timespec stored)
+{
+    pthread_mutex_lock(&file->mount->lock);
+    file->inode->ctime = change->sets_ctime ? change->ctime : stored;
+    file->inode->has_ctime = true;
+    pthread_mutex_unlock(&file->mount->lock);
+}
+
+static int set_mode(struct target *target, mode_t mode)
+{
+    int error = check_call(chmod(target->path.text, mode & ALLPERMS));
+    /* Before anyone's write the kernel clears setuid and setgid. Only a write may do so for us. */
+    mode_t cleared = (target->status.st_mode ^ mode) & ALLPERMS;
+    if (error == -EPERM && S_ISREG(mode) && !(cleared & (ACCESSPERMS | S_ISVTX)) &&
+        !(cleared & mode))
+        error = check_call(truncate(target->path.text, target->status.st_size));
+    return error;
+}
+
+static int apply(struct target *target, const struct attr_change *change, struct timespec mtime)
+{
+    int error = 0;
+    if (change->uid != (uid_t)-1 || change->gid != (gid_t)-1)
+        error = check_call(fchownat(target->fd, "", change->uid, change->gid, AT_EMPTY_PATH));
+    if (!error && change->sets_mode)
+        error = set_mode(target, change->mode);
+    if (!error &&
+        (change->times[0].tv_nsec != UTIME_OMIT || change->times[1].tv_nsec != UTIME_OMIT))
+        error = set_times(target, change->times, mtime);
+    return error ? error : check_call(fstat(target->fd, &target->status));
+}
+
+int attr_set(struct mount *mount, struct inode *inode, const struct attr_change *change,
+             struct stat *status)
+{
+    struct file *file;
+    int error = begin_change(mount, inode, &file);
+    if (!error && change->sets_size)
+        error = file ? data_truncate(file, change->size) : -EINVAL;
+    /* Writing the blob later would clear setuid and setgid, and set_mode() may cut it. */
+    if (!error && file && change->sets_mode &&
+        (change->mode & (S_ISUID | S_ISGID) || geteuid() != 0))
+        error = commit_file(file, COMMIT_ONLY);
+    if (!error) {
+        struct target target;
+        error = reach(mount, inode, &target);
+        if (!error) {
+            *status = target.status;
+            inode_show(mount, inode, status);
+            error = apply(&target, change, status->st_mtim);
+        }
+        if (!error && file) {
+            keep_mtime(file, change->times[1], target.status.st_mtim);
+            keep_ctime(file, change, target.status.st_ctim);
+        }
+        if (!error) {
+            *status = target.status;
+            inode_show(mount, inode, status);
+        }
+        leave(mount, &target);
+    }
+    end_change(file);
+    return error;
+}
+
+int attr_read_link(struct mount *mount, struct inode *inode, char target[PATH_MAX])
+{
+    struct target link;
+    int error = reach(mount, inode, &link);
+    ssize_t size = error ? 0 : readlinkat(link.fd, "", target, PATH_MAX - 1);
+    error = first_error(error, check_call(size));
+    target[MAX(size, 0)] = '\0';
+    leave(mount, &link);
+    return error;
+}
+
+ssize_t attr_get_extended(struct mount *mount, struct inode *inode, const char *name, char *buffer,
+                          size_t size)
+{
+    bool is_capability = name && S_ISREG(inode->type) && strcmp(name, CAPABILITY) == 0;
+    if ((is_capability && inode->capability == CAPABILITY_NONE) ||
+        (name && strcmp(name, CTIME_ATTRIBUTE) == 0))
+        return -ENODATA;
+    struct target target;
+    ssize_t result = reach(mount, inode, &target);
+    if (result == 0) {
+        result = name ? getxattr(target.path.text, name, buffer, size)
+                      : listxattr(target.path.text, buffer, size);
+        result = result < 0 ? last_error() : result;
+    }
+    leave(mount, &target);
+    if (is_capability && result >= 0)
+        inode->capability = CAPABILITY_SEEN;
+    if (is_capability && result == -ENODATA)
+        atomic_compare_exchange_strong(&inode->capability, &(enum capability){CAPABILITY_UNKNOWN},
+                                       CAPABILITY_NONE);
+    /* The kernel asks for ACLs to check access, and would deny it on any other error. */
+    if (result == -ENOTSUP && name && (!strcmp(name, ACL_ACCESS) || !strcmp(name, ACL_DEFAULT)))
+        return -ENODATA;
+    return result;
+}
+
+int attr_set_extended(struct mount *mount, struct inode *inode, const char *name, const char *value,
+                      size_t size, int flags)
+{
+    if (strcmp(name, CTIME_ATTRIBUTE) == 0) /* of a blob that is copied in, and void on a copy */
+        return value ? 0 : -ENODATA;
+    struct file *file;
+    int error = begin_change(mount, inode, &file);
+    bool was_seen = false;
+    if (!error && file && strcmp(name, CAPABILITY) == 0) {
+        was_seen = atomic_exchange(&inode->capability,
+                                   value ? CAPABILITY_SEEN : CAPABILITY_UNKNOWN) == CAPABILITY_SEEN;
+        error = commit_file(file, COMMIT_ONLY); /* a later write would remove it */
+    }
+    if (!error) {
+        struct target target;
+        error = reach(mount, inode, &target);
+        if (!error)
+            error = check_call(value ? setxattr(target.path.text, name, value, size, flags)
+                                     : removexattr(target.path.text, name));
+        leave(mount, &target);
+    }
+    end_change(file);
+    /* Storing data that was written through a mapping may just have done the removing. */
+    return was_seen && !value && error == -ENODATA ? 0 : error;
+}

@@ -1,0 +1,135 @@
+#include "fs/tree/listing.h"
+
+#include "core/base/bytes.h"
+#include "core/base/checksum.h"
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "fs/inode/locate.h"
+#include "fs/tree/attr.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+
+/* Positions must fit the 32-bit off_t of old programs, with room above for equal hashes. */
+enum { POSITIONS = INT32_MAX - (1 << 24) };
+
+int listing_open(struct mount *mount, struct inode *dir, struct listing **opened)
+{
+    struct stat status;
+    int error = attr_get(mount, dir, &status);
+    struct listing *listing = error ? NULL : calloc(1, sizeof *listing);
+    if (!listing)
+        return first_error(error, -ENOMEM);
+    listing->dir = dir;
+    pthread_rwlock_rdlock(&mount->names); /* open it now, while the folders above allow that */
+    if (locate_dir(mount, dir) >= 0)
+        locate_dir_done(mount, dir);
+    pthread_rwlock_unlock(&mount->names);
+
+    /* Two handles that filled the kernel's cache from lists of different ages could lose a name. */
+    pthread_mutex_lock(&mount->lock);
+    listing->kernel_may_cache = !dir->has_caching_reader;
+    listing->kernel_may_keep =
+        !listing->kernel_may_cache ||
+        memcmp(&dir->listed_mtime, &status.st_mtim, sizeof status.st_mtim) == 0;
+    if (listing->kernel_may_cache)
+        dir->listed_mtime = status.st_mtim;
+    dir->has_caching_reader = true;
+    dir->holds++;
+    list_init(&listing->of_mount);
+    list_append(&mount->listings, &listing->of_mount);
+    pthread_mutex_unlock(&mount->lock);
+    *opened = listing;
+    return 0;
+}
+
+static void forget_items(struct listing *listing)
+{
+    names_free(&listing->names);
+    free(listing->items);
+    listing->items = NULL;
+    listing->count = 0;
+}
+
+void listing_close(struct mount *mount, struct listing *listing)
+{
+    pthread_mutex_lock(&mount->lock);
+    list_remove(&listing->of_mount);
+    if (listing->kernel_may_cache)
+        listing->dir->has_caching_reader = false;
+    pthread_mutex_unlock(&mount->lock);
+    inode_drop(mount, listing->dir, 1);
+    forget_items(listing);
+    free(listing);
+}
+
+void listings_close_all(struct mount *mount)
+{
+    for (struct list *link = mount->listings.next, *next; link != &mount->listings; link = next) {
+        next = link->next;
+        listing_close(mount, CONTAINER_OF(link, struct listing, of_mount));
+    }
+}
+
+static int by_position(const void *left, const void *right)
+{
+    const struct listed *a = left;
+    const struct listed *b = right;
+    return a->position == b->position ? strcmp(a->name, b->name)
+                                      : (a->position < b->position ? -1 : 1);
+}
+
+static int read_items(struct mount *mount, struct listing *listing)
+{
+    forget_items(listing);
+    pthread_rwlock_rdlock(&mount->names); /* a conversion must not slip between two reads */
+    int dir = locate_dir(mount, listing->dir);
+    int error = dir < 0 ? dir : names_list(dir, SIZE_MAX, &listing->names);
+    if (dir >= 0)
+        locate_dir_done(mount, listing->dir);
+    pthread_rwlock_unlock(&mount->names);
+    struct listed *items = error ? NULL : calloc(listing->names.count + 2, sizeof *items);
+    if (!items)
+        return first_error(error, -ENOMEM);
+
+    size_t count = 0;
+    items[count++] = (struct listed){POSITION_DOT, "."};
+    items[count++] = (struct listed){POSITION_DOT_DOT, ".."};
+    for (size_t i = 0; i < listing->names.count; i++) {
+        const char *name = listing->names.items[i];
+        uint64_t hash = hash_bytes(name, strlen(name), 0);
+        items[count++] = (struct listed){(int64_t)(hash % POSITIONS) + POSITION_DOT_DOT + 1, name};
+    }
+    qsort(items, count, sizeof *items, by_position);
+    for (size_t i = 1; i < count; i++) /* equal hashes */
+        items[i].position = MAX(items[i].position, items[i - 1].position + 1);
+    listing->items = items;
+    listing->count = count;
+    return 0;
+}
+
+int listing_seek(struct mount *mount, struct listing *listing, int64_t position, size_t *index)
+{
+    int error = position == 0 || !listing->items ? read_items(mount, listing) : 0;
+    size_t low = 0;
+    for (size_t high = listing->count; low < high;) {
+        size_t middle = (low + high) / 2;
+        if (listing->items[middle].position <= position)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    *index = low;
+    return error;
+}
+
+int listing_sync(struct mount *mount, struct inode *dir)
+{
+    struct stat status;
+    pthread_rwlock_rdlock(&mount->names);
+    int fd = locate_open(mount, dir, O_PATH | O_DIRECTORY, &status);
+    pthread_rwlock_unlock(&mount->names);
+    int error = fd < 0 ? fd : names_sync(fd);
+    fd_close(fd);
+    return error;
+}

@@ -1,0 +1,342 @@
+#include "fs/tree/tree.h"
+
+#include "core/base/bytes.h"
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "core/content/ctime.h"
+#include "core/store/move.h"
+#include "core/store/twins.h"
+#include "fs/file/loss.h"
+#include "fs/inode/locate.h"
+#include "fs/mount/log.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+/*
+ * A blob that cannot be opened still has to be listed and deleted. It shows its stored size, which
+ * is not zero, so that reading it reaches us and fails.
+ */
+static int read_facts(struct store *store, const struct entry *entry, struct blob_facts *facts)
+{
+    struct content content;
+    facts->has_ctime = ctime_load(entry->blob_fd, &entry->status, &facts->ctime);
+    if (entry->status.st_size == 0)
+        return 0;
+    int error = store_read_entry(store, entry, &content);
+    content_close(&content);
+    facts->size = error ? (uint64_t)entry->status.st_size : content.size;
+    return error_is_format(error) || error == -EACCES || error == -EIO ? 0 : error;
+}
+
+/* EAGAIN if the blob can only be read by lifting its mode, and that is not allowed. */
+static int enter(struct mount *mount, struct inode *parent, const struct entry *entry,
+                 bool may_lift_mode, struct found *found)
+{
+    /* While an inode is known, its blob may be changing, and the inode has the size. */
+    struct inode *known = inode_find(mount, entry);
+    struct blob_facts facts = {0};
+    int error = 0;
+    if (!known && entry_is_blob(entry)) {
+        if (entry->blob_fd < 0 && entry->status.st_size > 0 && !may_lift_mode)
+            return -EAGAIN;
+        error = read_facts(mount->store, entry, &facts);
+    }
+    found->inode = error ? NULL : inode_enter(mount, parent, entry, &facts);
+    if (known)
+        inode_drop(mount, known, 1);
+    if (!found->inode)
+        return first_error(error, -ENOMEM);
+    if (!known && !entry_is_blob(entry) && twin_conflicts(entry)) {
+        struct path_text path = inode_path(mount, found->inode);
+        twins_mention(path.text, log_line);
+    }
+    found->generation = inode_generation(mount, found->inode);
+    found->status = entry->status;
+    inode_show(mount, found->inode, &found->status);
+    return 0;
+}
+
+static int look_up(struct mount *mount, struct inode *parent, const char *name, bool exclusive,
+                   struct found *found)
+{
+    struct located at;
+    int error = locate_name(mount, parent, name, &at);
+    if (!error)
+        error = enter(mount, parent, &at.entry, exclusive, found);
+    locate_done(mount, &at);
+    return error;
+}
+
+int tree_look_up(struct mount *mount, struct inode *parent, const char *name, struct found *found)
+{
+    pthread_rwlock_rdlock(&mount->names);
+    int error = look_up(mount, parent, name, false, found);
+    pthread_rwlock_unlock(&mount->names);
+    if (error != -EAGAIN)
+        return error;
+    pthread_rwlock_wrlock(&mount->names);
+    error = look_up(mount, parent, name, true, found);
+    pthread_rwlock_unlock(&mount->names);
+    return error;
+}
+
+/* The kernel's own refusal ends with a remount, which does not make us the directory's writer. */
+static int begin_change(struct mount *mount)
+{
+    mount->written = true;
+    return mount->read_only ? -EROFS : 0;
+}
+
+/* Passes `error` through. */
+static int end_change(const struct mount *mount, const struct located *at, int error)
+{
+    return !error && mount->syncs_folders ? names_sync(at->dir) : error;
+}
+
+static int make_entry(const struct entry *entry, struct creation *creation)
+{
+    mode_t mode = creation->mode;
+    if (!S_ISLNK(mode))
+        mode = caller_mode(&creation->caller, entry->dir, mode);
+    int error = caller_become(&creation->caller);
+    if (error)
+        return error;
+    const char *name = entry->stored_name;
+    if (S_ISREG(mode)) {
+        creation->fd = fd_open(entry->dir, name, O_RDWR | O_CREAT | O_EXCL | O_NOATIME, mode);
+        error = MIN(creation->fd, 0);
+    } else if (S_ISDIR(mode)) {
+        error = check_call(mkdirat(entry->dir, name, mode & ALLPERMS));
+    } else if (S_ISLNK(mode)) {
+        error = check_call(symlinkat(creation->target, entry->dir, name));
+    } else {
+        error = check_call(mknodat(entry->dir, name, mode, creation->device));
+    }
+    caller_leave(&creation->caller);
+    return error;
+}
+
+static int create_in(struct mount *mount, const struct located *at, const char *name,
+                     struct creation *creation, struct found *found)
+{
+    struct entry entry;
+    int error = entry_prepare(at->dir, name, S_ISREG(creation->mode), &entry);
+    if (!error) {
+        error = make_entry(&entry, creation);
+        entry_changed(&entry);
+    }
+    if (!error)
+        error = check_call(creation->fd >= 0 ? fstat(creation->fd, &entry.status)
+                                             : fstatat(entry.dir, entry.stored_name, &entry.status,
+                                                       AT_SYMLINK_NOFOLLOW));
+    if (!error) {
+        inode_supersede(mount, &entry);
+        error = end_change(mount, at, 0);
+    }
+    if (!error)
+        error = enter(mount, at->parent, &entry, false, found);
+    entry_close(&entry);
+    return error;
+}
+
+/* 0 if the name is free. */
+static int locate_free(struct mount *mount, struct inode *parent, const char *name,
+                       struct located *at)
+{
+    int error = locate_name(mount, parent, name, at);
+    if (error == -ENOENT && at->parent)
+        return 0;
+    return error ? error : -EEXIST;
+}
+
+int tree_create(struct mount *mount, struct inode *parent, const char *name,
+                struct creation *creation, struct found *found)
+{
+    struct located at;
+    creation->fd = -1;
+    if (begin_change(mount) < 0)
+        return -EROFS;
+    pthread_rwlock_rdlock(&mount->names); /* the kernel has locked the folder */
+    int error = locate_free(mount, parent, name, &at);
+    if (!error)
+        error = create_in(mount, &at, name, creation, found);
+    locate_done(mount, &at);
+    pthread_rwlock_unlock(&mount->names);
+    if (error)
+        fd_close(creation->fd);
+    return error;
+}
+
+int tree_link(struct mount *mount, struct inode *inode, struct inode *parent, const char *name,
+              struct found *found)
+{
+    struct located to;
+    struct stat status;
+    if (begin_change(mount) < 0)
+        return -EROFS;
+    pthread_rwlock_rdlock(&mount->names);
+    int fd = locate_open(mount, inode, O_PATH, &status);
+    int error = first_error(MIN(fd, 0), locate_free(mount, parent, name, &to));
+    if (!error)
+        error = end_change(mount, &to, move_link(fd, inode->is_blob, to.dir, name));
+    if (!error)
+        error = look_up(mount, parent, name, false, found);
+    locate_done(mount, &to);
+    pthread_rwlock_unlock(&mount->names);
+    fd_close(fd);
+    return error;
+}
+
+/* An entry that is about to lose its name, with what it takes to keep its inode within reach. */
+struct leaver {
+    struct located *at;
+    struct inode *inode; /* NULL if the kernel does not know it */
+    int pin;
+};
+
+static struct leaver prepare_to_leave(struct mount *mount, struct located *at)
+{
+    struct leaver leaver = {at, at->found ? inode_find(mount, &at->entry) : NULL, -1};
+    /* A network filesystem keeps a deleted file only for those who really have it open. */
+    if (leaver.inode && at->entry.blob_fd >= 0)
+        leaver.pin = fd_duplicate(at->entry.blob_fd);
+    else if (leaver.inode)
+        leaver.pin = entry_open(&at->entry, O_PATH);
+    return leaver;
+}
+
+/* Notes the outcome. `to` is its new name, or NULL if it has none. */
+static void finish_leaving(struct mount *mount, struct leaver leaver, bool left,
+                           const struct located *to, const char *new_name)
+{
+    if (!leaver.inode)
+        return;
+    const struct entry *old = &leaver.at->entry;
+    if (left) {
+        bool last_link = !to && (S_ISDIR(old->status.st_mode) || old->status.st_nlink <= 1);
+        inode_remove_name(mount, leaver.inode, leaver.at->parent, old->name, leaver.pin, last_link);
+        if (last_link && S_ISREG(leaver.inode->type))
+            loss_forget(mount, leaver.inode);
+    } else {
+        fd_close(leaver.pin);
+    }
+    struct entry moved;
+    if (left && to && entry_find(to->dir, new_name, &moved) == 0) {
+        (void)inode_add_name(mount, leaver.inode, to->parent, &moved); /* else the pin serves */
+        entry_close(&moved);
+    }
+}
+
+/* Closing the last descriptor of a deleted file frees its space, which is slow: not under a lock.
+ */
+static void let_go(struct mount *mount, struct leaver leaver)
+{
+    if (leaver.inode)
+        inode_drop(mount, leaver.inode, 1);
+    locate_done(mount, leaver.at);
+}
+
+int tree_remove(struct mount *mount, struct inode *parent, const char *name, bool is_dir)
+{
+    struct located at;
+    if (begin_change(mount) < 0)
+        return -EROFS;
+    pthread_rwlock_wrlock(&mount->names);
+    int error = locate_name(mount, parent, name, &at);
+    struct leaver leaver = prepare_to_leave(mount, &at);
+    if (!error && is_dir != S_ISDIR(at.entry.status.st_mode))
+        error = is_dir ? -ENOTDIR : -EISDIR;
+    if (!error)
+        error = move_remove(mount->store, &at.entry);
+    finish_leaving(mount, leaver, !error, NULL, NULL);
+    pthread_rwlock_unlock(&mount->names);
+    error = end_change(mount, &at, error);
+    let_go(mount, leaver);
+    return error;
+}
+
+/* Whether both are one file, on a disk that ignores case and numbers each spelling by itself. */
+static bool is_respelling(const struct located *from, const struct located *to)
+{
+    const struct stat *a = &from->entry.status;
+    const struct stat *b = &to->entry.status;
+    return from->parent == to->parent && from->entry.place == to->entry.place &&
+           a->st_mode == b->st_mode && a->st_size == b->st_size &&
+           same_time(a->st_mtim, b->st_mtim) && same_time(a->st_ctim, b->st_ctim) &&
+           !same_inode(a, b) &&
+           !(entry_is_spelled_so(&to->entry) && entry_is_spelled_so(&from->entry));
+}
+
+static int move(struct store *store, const struct located *from, const struct located *to,
+                const char *new_name, unsigned flags)
+{
+    if (flags & RENAME_EXCHANGE)
+        return to->found ? move_exchange(store, &from->entry, &to->entry) : -ENOENT;
+    if (!to->found)
+        return move_rename(store, &from->entry, to->dir, new_name, NULL);
+    if (flags & RENAME_NOREPLACE)
+        return -EEXIST;
+    bool is_dir = S_ISDIR(from->entry.status.st_mode);
+    if (is_dir != S_ISDIR(to->entry.status.st_mode))
+        return is_dir ? -ENOTDIR : -EISDIR;
+    return move_rename(store, &from->entry, to->dir, new_name, &to->entry);
+}
+
+void tree_find_replacers(struct mount *mount, struct inode *parent, const char *name,
+                         struct inode *new_parent, const char *new_name, unsigned flags,
+                         struct replacer replacers[2])
+{
+    struct located at[2] = {0};
+    replacers[0].inode = replacers[1].inode = NULL;
+    pthread_rwlock_rdlock(&mount->names);
+    bool replaces = !(flags & RENAME_NOREPLACE) &&
+                    locate_name(mount, new_parent, new_name, &at[1]) == 0 &&
+                    locate_name(mount, parent, name, &at[0]) == 0;
+    for (int i = 0; replaces && i < (flags & RENAME_EXCHANGE ? 2 : 1); i++)
+        if (S_ISREG(at[i].entry.status.st_mode) && !is_respelling(&at[0], &at[1]))
+            replacers[i] = (struct replacer){inode_find(mount, &at[i].entry), at[!i].entry.status};
+    locate_done(mount, &at[0]);
+    locate_done(mount, &at[1]);
+    pthread_rwlock_unlock(&mount->names);
+}
+
+/* The target is the source. Some drivers delete the file if it is open under both spellings. */
+static void forget_spelling(struct mount *mount, struct located *to)
+{
+    struct inode *inode = inode_find(mount, &to->entry);
+    if (inode) {
+        inode_remove_name(mount, inode, to->parent, to->entry.name, -1, true);
+        inode_drop(mount, inode, 1);
+    }
+    entry_close(&to->entry);
+    to->found = false;
+}
+
+int tree_rename(struct mount *mount, struct inode *parent, const char *name,
+                struct inode *new_parent, const char *new_name, unsigned flags)
+{
+    if (flags & ~(unsigned)(RENAME_EXCHANGE | RENAME_NOREPLACE))
+        return -EINVAL;
+    struct located from;
+    struct located to;
+    if (begin_change(mount) < 0)
+        return -EROFS;
+    pthread_rwlock_wrlock(&mount->names);
+    int error = locate_name(mount, parent, name, &from);
+    int vacancy = locate_free(mount, new_parent, new_name, &to);
+    error = first_error(error, vacancy == -EEXIST ? 0 : vacancy);
+    if (!error && to.found && !flags && is_respelling(&from, &to))
+        forget_spelling(mount, &to);
+    struct leaver mover = prepare_to_leave(mount, &from);
+    struct leaver other = prepare_to_leave(mount, &to);
+    if (!error)
+        error = move(mount->store, &from, &to, new_name, flags);
+    finish_leaving(mount, other, !error, flags & RENAME_EXCHANGE ? &from : NULL, name);
+    finish_leaving(mount, mover, !error, &to, new_name);
+    pthread_rwlock_unlock(&mount->names);
+    error = end_change(mount, &from, end_change(mount, &to, error));
+    let_go(mount, other);
+    let_go(mount, mover);
+    return error;
+}
