@@ -12,4 +12,13 @@ static inline int64_t clock_ms(void)
     return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
 }
 
+/* A deadline. */
+static inline struct timespec clock_in_ms(clockid_t clock, long delay)
+{
+    struct timespec when;
+    clock_gettime(clock, &when);
+    long nanoseconds = when.tv_nsec + delay * 1000000;
+    return (struct timespec){when.tv_sec + nanoseconds / 1000000000, nanoseconds % 1000000000};
+}
+
 #endif

@@ -54,9 +54,6 @@ int blob_read_block(struct blob *blob, uint64_t block, uint8_t text[BLOCK_BUFFER
 /* Returns the size of the block as it is stored, which is 0 for a hole. */
 int blob_read_stored(struct blob *blob, uint64_t block, uint8_t stored[BLOCK_MAX_STORED_BYTES]);
 
-/* Returns 1 and gives the id of the book that the block needs, or 0 if it needs none. */
-int blob_block_book(struct blob *blob, uint64_t block, uint64_t *id);
-
 /* How many blocks from this one on cannot be read if it cannot: more under a damaged node. */
 uint64_t blob_damage_span(struct blob *blob, uint64_t block);
 

@@ -19,7 +19,9 @@ struct pool {
 };
 
 struct coder {
-    struct coder_options options;
+    struct coder_options options; /* but for its book */
+    pthread_mutex_t lock;         /* over `writing` */
+    struct codec *writing;
     struct pool encoders;
     struct pool decoders;
 };
@@ -55,6 +57,8 @@ struct coder *coder_new(const struct coder_options *options)
     struct coder *coder = calloc(1, sizeof *coder);
     if (coder) {
         coder->options = *options;
+        coder->writing = codec_hold(options->writing);
+        pthread_mutex_init(&coder->lock, NULL);
         pool_init(&coder->encoders);
         pool_init(&coder->decoders);
     }
@@ -69,7 +73,25 @@ void coder_free(struct coder *coder)
         encoder_free(coder->encoders.idle[i]);
     for (unsigned i = 0; i < coder->decoders.idle_count; i++)
         decoder_free(coder->decoders.idle[i]);
+    codec_free(coder->writing);
     free(coder);
+}
+
+void coder_set_writing(struct coder *coder, const struct codec *codec)
+{
+    pthread_mutex_lock(&coder->lock);
+    struct codec *old = coder->writing;
+    coder->writing = codec_hold(codec);
+    pthread_mutex_unlock(&coder->lock);
+    codec_free(old);
+}
+
+struct codec *coder_writing(struct coder *coder)
+{
+    pthread_mutex_lock(&coder->lock);
+    struct codec *codec = codec_hold(coder->writing);
+    pthread_mutex_unlock(&coder->lock);
+    return codec;
 }
 
 int coder_encode(struct coder *coder, const uint8_t *text, size_t size,
@@ -78,28 +100,40 @@ int coder_encode(struct coder *coder, const uint8_t *text, size_t size,
     struct encoder *encoder = pool_take(&coder->encoders);
     if (!encoder)
         encoder = encoder_new(coder->options.coding_flags);
-    int result =
-        encoder ? (int)block_encode(encoder, coder->options.writing, text, size, stored) : -ENOMEM;
+    struct codec *codec = coder_writing(coder);
+    int result = encoder ? (int)block_encode(encoder, codec, text, size, stored) : -ENOMEM;
+    codec_free(codec);
     pool_return(&coder->encoders, encoder);
     return result;
+}
+
+static int find_book(struct coder *coder, uint64_t id, struct codec **codec)
+{
+    *codec = coder_writing(coder);
+    if (*codec && codec_id(*codec) == id)
+        return 0;
+    codec_free(*codec);
+    *codec = NULL;
+    return coder->options.find ? coder->options.find(coder->options.context, id, codec)
+                               : -E_NO_BOOK;
 }
 
 int coder_decode(struct coder *coder, const uint8_t *stored, size_t size,
                  uint8_t text[BLOCK_BUFFER_BYTES])
 {
-    const struct coder_options *options = &coder->options;
-    const struct codec *codec = options->writing;
+    struct codec *codec = NULL;
     struct block_info info;
     int error = block_inspect(stored, size, &info);
-    if (!error && info.mode == BLOCK_BOOK && (!codec || codec_id(codec) != info.book_id))
-        error = options->find ? options->find(options->context, info.book_id, &codec) : -E_NO_BOOK;
+    if (!error && info.mode == BLOCK_BOOK)
+        error = find_book(coder, info.book_id, &codec);
     if (error)
         return error;
 
     struct decoder *decoder = pool_take(&coder->decoders);
     if (!decoder)
-        decoder = decoder_new(options->coding_flags);
+        decoder = decoder_new(coder->options.coding_flags);
     int result = decoder ? block_decode(decoder, codec, stored, size, text) : -ENOMEM;
     pool_return(&coder->decoders, decoder);
+    codec_free(codec);
     return result;
 }

@@ -4,11 +4,11 @@
 
 #include "core/codec/block.h"
 
-/* Finds a book by id. The codec must live as long as the coder. */
-typedef int book_finder(void *context, uint64_t id, const struct codec **codec);
+/* Finds a book by id, and gives a reference that the caller frees. */
+typedef int book_finder(void *context, uint64_t id, struct codec **codec);
 
 struct coder_options {
-    const struct codec *writing; /* NULL to write with no book */
+    const struct codec *writing; /* NULL to write with no book; the coder holds it */
     book_finder *find;           /* for other books than that one; may be NULL */
     void *context;
     unsigned coding_flags;
@@ -19,6 +19,12 @@ struct coder;
 /* NULL when memory runs out. */
 struct coder *coder_new(const struct coder_options *options);
 void coder_free(struct coder *coder);
+
+/* Blocks that are begun from now on are written with this book. `find` must know the old one. */
+void coder_set_writing(struct coder *coder, const struct codec *codec);
+
+/* A reference to that book, which the caller frees. NULL if there is none. */
+struct codec *coder_writing(struct coder *coder);
 
 /* As block_encode() and block_decode(). */
 int coder_encode(struct coder *coder, const uint8_t *text, size_t size,

@@ -50,17 +50,6 @@ int blob_read_block(struct blob *blob, uint64_t block, uint8_t text[BLOCK_BUFFER
     return size > 0 && (uint64_t)size > room ? -E_DAMAGED : size;
 }
 
-int blob_block_book(struct blob *blob, uint64_t block, uint64_t *id)
-{
-    uint8_t stored[BLOCK_MAX_STORED_BYTES];
-    struct block_info info;
-    int result = blob_read_stored(blob, block, stored);
-    if (result <= 0 || (result = block_inspect(stored, (size_t)result, &info)) < 0)
-        return result;
-    *id = info.book_id;
-    return info.mode == BLOCK_BOOK;
-}
-
 uint64_t blob_damage_span(struct blob *blob, uint64_t block)
 {
     struct ref ref;

@@ -2,12 +2,13 @@
 #ifndef HUFFFS_MESSAGE_H
 #define HUFFFS_MESSAGE_H
 
+#include "core/base/job.h"
+
 #include <stdarg.h>
 #include <stdint.h>
 #include <stdio.h>
 
 #define HUFFFS_VERSION "1.0.0"
-#define PRINTF_LIKE(at) __attribute__((format(printf, (at), (at) + 1)))
 
 enum { EXIT_USAGE = 2 }; /* beside EXIT_SUCCESS and EXIT_FAILURE */
 

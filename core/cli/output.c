@@ -3,6 +3,7 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/base/path.h"
+#include "core/cli/message.h"
 #include "core/content/use.h"
 #include "core/store/books.h"
 

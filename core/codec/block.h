@@ -31,9 +31,19 @@ struct decoder;
 
 /* Takes over the book, even on failure. Only a codec made `for_encoding` can encode. */
 int codec_new(struct book *book, uint64_t id, bool for_encoding, struct codec **made);
+
+/* A codec is counted. It starts with one reference, and freeing the last one frees it. */
+struct codec *codec_hold(const struct codec *codec);
 void codec_free(struct codec *codec);
+
+/* About how much memory it takes. */
+size_t codec_bytes(const struct codec *codec);
+
 uint64_t codec_id(const struct codec *codec);
 const struct book *codec_book(const struct codec *codec);
+
+/* Whether its book was made of nothing, and so has no entries. */
+bool codec_is_empty(const struct codec *codec);
 
 /* NULL when memory runs out. */
 struct encoder *encoder_new(unsigned flags);

@@ -13,6 +13,7 @@ static int compile_decoding(struct codec *codec, const uint32_t *ranked)
     size_t pool_bytes = POOL_START + POOL_SLACK_BYTES;
     for (uint32_t symbol = SYMBOL_ENTRY; symbol < code->symbols; symbol++)
         pool_bytes += book_token(codec->book, symbol).size;
+    codec->pool_bytes = pool_bytes;
     size_t ops_bytes = code->symbols * sizeof *codec->ops;
     codec->ops = table_alloc(ops_bytes + pool_bytes);
     if (!codec->ops)
@@ -73,6 +74,7 @@ int codec_new(struct book *book, uint64_t id, bool for_encoding, struct codec **
     }
     codec->book = book;
     codec->id = id;
+    codec->references = 1;
 
     const struct code *code = book_code(book, CODE_MAIN);
     uint32_t *ranked = malloc(code->symbols * sizeof *ranked);
@@ -91,9 +93,17 @@ int codec_new(struct book *book, uint64_t id, bool for_encoding, struct codec **
     return error;
 }
 
+struct codec *codec_hold(const struct codec *codec)
+{
+    struct codec *held = (struct codec *)codec;
+    if (held)
+        held->references++;
+    return held;
+}
+
 void codec_free(struct codec *codec)
 {
-    if (!codec)
+    if (!codec || --codec->references > 0)
         return;
     phrases_free(&codec->phrases);
     free(codec->slot_of_symbol);
@@ -101,6 +111,16 @@ void codec_free(struct codec *codec)
     free(codec->ops);
     book_free(codec->book);
     free(codec);
+}
+
+size_t codec_bytes(const struct codec *codec)
+{
+    enum { BOOK_BYTES_A_SYMBOL = 48 }; /* its two trees, its word, and where its token lies */
+    size_t a_symbol = BOOK_BYTES_A_SYMBOL + sizeof *codec->ops;
+    if (codec->slots)
+        a_symbol += sizeof *codec->slots + sizeof *codec->slot_bits + sizeof *codec->slot_of_symbol;
+    return sizeof *codec + 2 * codec->pool_bytes + phrases_bytes(&codec->phrases) +
+           a_symbol * book_code(codec->book, CODE_MAIN)->symbols;
 }
 
 uint64_t codec_id(const struct codec *codec)
@@ -111,4 +131,9 @@ uint64_t codec_id(const struct codec *codec)
 const struct book *codec_book(const struct codec *codec)
 {
     return codec->book;
+}
+
+bool codec_is_empty(const struct codec *codec)
+{
+    return book_entry_count(codec->book) == 0;
 }

@@ -5,6 +5,8 @@
 #include "core/codec/decode_table.h"
 #include "core/codec/phrases.h"
 
+#include <stdatomic.h>
+
 /*
  * An op says what a main symbol puts out: (source << 8) + length - 1. Source 0 is a match and 1 an
  * escape, so a run is its own op. Any other source is an offset in the pool.
@@ -23,6 +25,8 @@ struct slot {
 struct codec {
     struct book *book;
     uint64_t id;
+    atomic_uint references;
+    size_t pool_bytes;
     uint8_t *pool; /* the entries' bytes, most frequent first */
     uint32_t *ops; /* by rank: a symbol's position among the words */
     struct decode_table tables[CODE_KINDS];

@@ -19,13 +19,6 @@ void encoder_free(struct encoder *encoder)
     free(encoder);
 }
 
-const uint8_t *encoder_pad(struct encoder *encoder, const uint8_t *text, size_t size)
-{
-    uint8_t *copy = encoder->padded_text + TEXT_SLACK_BYTES;
-    memset(mempcpy(copy, text, size), 0, TEXT_SLACK_BYTES);
-    return copy;
-}
-
 /*
  * Whether it is worth coding the block a second time, with no book. That would take about 2 bytes a
  * match, and at least a third of a byte for each byte that is not matched. It also tends to win

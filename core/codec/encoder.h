@@ -5,6 +5,8 @@
 #include "core/codec/parse_book.h"
 #include "core/codec/parse_local.h"
 
+#include <string.h>
+
 /* A byte of text can cost a main symbol and a distance, of 3 bytes each. */
 enum { BODY_MAX_BYTES = 6 * BLOCK_BYTES + 64 };
 
@@ -18,6 +20,11 @@ struct encoder {
 };
 
 /* Returns a copy of `text` with zeros on both sides, as the parsers need it. */
-const uint8_t *encoder_pad(struct encoder *encoder, const uint8_t *text, size_t size);
+static inline const uint8_t *encoder_pad(struct encoder *encoder, const uint8_t *text, size_t size)
+{
+    uint8_t *copy = encoder->padded_text + TEXT_SLACK_BYTES;
+    memset(mempcpy(copy, text, size), 0, TEXT_SLACK_BYTES);
+    return copy;
+}
 
 #endif

@@ -92,6 +92,11 @@ int phrases_build(struct codec *codec)
     return MIN(paths, 0);
 }
 
+size_t phrases_bytes(const struct phrases *phrases)
+{
+    return (size_t)phrases->buckets * WAYS * sizeof *phrases->cells;
+}
+
 void phrases_free(struct phrases *phrases)
 {
     free(phrases->cells);

@@ -30,6 +30,7 @@ struct pieces {
 /* Fills codec->phrases from the codec's slots. */
 int phrases_build(struct codec *codec);
 void phrases_free(struct phrases *phrases);
+size_t phrases_bytes(const struct phrases *phrases);
 
 void phrases_cut(const struct codec *codec, const uint8_t *text, const struct tokens *tokens,
                  bool fast_cpu, struct pieces *pieces);

@@ -1,163 +1,189 @@
-#include "core/content/content.h"
-
+/* Passes each call on to the content's kind, and builds the rest from those. */
 #include "core/base/bytes.h"
 #include "core/base/error.h"
-#include "core/base/fd.h"
-#include "core/base/parallel.h"
+#include "core/content/kind.h"
 
-#include <stdatomic.h>
 #include <unistd.h>
 
-enum { E_DIFFERENT = ECANCELED, BLOCKS_PER_THREAD = 4 };
-
-int content_open(struct content *content, int fd, bool is_blob, struct coder *coder,
-                 const struct blob_crash *crash)
+int content_open(int fd, enum content_kind kind, const struct content_setup *setup,
+                 struct content **opened)
 {
-    *content = (struct content){.io = file_io(fd)};
+    *opened = NULL;
     if (fd < 0)
         return fd;
-    int64_t size = is_blob ? blob_open(&content->io.io, coder, crash, &content->blob)
-                           : content->io.io.length(&content->io.io);
-    if (size < 0) {
-        content_close(content);
-        return (int)size;
-    }
-    content->size = is_blob ? blob_size(content->blob) : (uint64_t)size;
-    return 0;
+    int error = kind == CONTENT_BLOB
+                    ? blob_content_open(fd, setup ? setup : &(struct content_setup){0}, opened)
+                    : plain_content_open(fd, opened);
+    if (error)
+        close(fd);
+    return error;
 }
 
 int content_close(struct content *content)
 {
-    blob_close(content->blob);
-    int error = content->io.fd < 0 ? 0 : check_call(close(content->io.fd));
-    content->blob = NULL;
-    content->io.fd = -1;
-    return error;
+    if (!content)
+        return 0;
+    int fd = content->fd;
+    content->table->free(content);
+    return fd < 0 ? 0 : check_call(close(fd));
+}
+
+struct content_status content_status(struct content *content)
+{
+    return content->table->status(content);
+}
+
+uint64_t content_size(struct content *content)
+{
+    return content_status(content).size;
+}
+
+bool content_is_coded(const struct content *content)
+{
+    return !content->table->read_bytes;
+}
+
+int content_identify(struct content *content, struct stat *status)
+{
+    return content->table->identify(content, status);
+}
+
+int content_copy_metadata(struct content *content, int to)
+{
+    return content->table->copy_metadata(content, to);
+}
+
+int content_read_held(struct content *content, uint64_t block, uint8_t text[BLOCK_BUFFER_BYTES])
+{
+    return content->table->read_held(content, block, text);
 }
 
 int content_read(struct content *content, uint64_t block, uint8_t text[BLOCK_BUFFER_BYTES])
 {
     uint64_t start = block * BLOCK_BYTES;
-    size_t size = start < content->size ? MIN(content->size - start, BLOCK_BYTES) : 0;
-    ssize_t held = content->blob ? blob_read_block(content->blob, block, text)
-                                 : fd_read(content->io.fd, text, size, start);
-    if (held < 0)
-        return (int)held;
-    if ((size_t)held < size)
-        memset(text + held, 0, size - (size_t)held);
-    return (int)size;
+    uint64_t end = content_size(content);
+    int size = start < end ? (int)MIN(end - start, BLOCK_BYTES) : 0;
+    int held = content_read_held(content, block, text);
+    if (held >= 0 && held < size)
+        memset(text + held, 0, (size_t)(size - held));
+    return held < 0 ? held : size;
+}
+
+ssize_t content_read_bytes(struct content *content, void *bytes, size_t size, uint64_t offset)
+{
+    if (!content_is_coded(content))
+        return content->table->read_bytes(content, bytes, size, offset);
+    uint8_t text[BLOCK_BUFFER_BYTES];
+    size_t done = 0;
+    while (done < size) {
+        size_t from = (offset + done) % BLOCK_BYTES;
+        int got = content_read(content, (offset + done) / BLOCK_BYTES, text);
+        if (got < 0)
+            return got;
+        if ((size_t)got <= from)
+            break;
+        size_t part = MIN(size - done, (size_t)got - from);
+        memcpy((uint8_t *)bytes + done, text + from, part);
+        done += part;
+    }
+    return (ssize_t)done;
+}
+
+int content_read_stored(struct content *content, uint64_t block,
+                        uint8_t stored[BLOCK_MAX_STORED_BYTES])
+{
+    return content_is_coded(content) ? content->table->read_stored(content, block, stored) : 0;
+}
+
+uint64_t content_damage_span(struct content *content, uint64_t block)
+{
+    return content_is_coded(content) ? content->table->damage_span(content, block) : 1;
+}
+
+int64_t content_seek(struct content *content, uint64_t offset, bool to_data)
+{
+    return content->table->seek(content, offset, to_data);
 }
 
 int content_next_data(struct content *content, uint64_t *first, uint64_t *end)
 {
-    uint64_t blocks = blocks_in(content->size);
-    *end = blocks;
-    if (content->blob) {
-        int error = blob_seek(content->blob, true, first);
-        *end = *first;
-        error = error ? error : blob_seek(content->blob, false, end);
-        if (error)
-            return error;
-    } else if (*first < blocks) {
-        off_t data = lseek(content->io.fd, (off_t)(*first * BLOCK_BYTES), SEEK_DATA);
-        if (data < 0 && errno == ENXIO)
-            return 0;
-        off_t hole = data < 0 ? -1 : lseek(content->io.fd, data, SEEK_HOLE);
-        if (hole > data) {
-            *first = (uint64_t)data / BLOCK_BYTES;
-            *end = blocks_in((uint64_t)hole);
-        }
+    *end = blocks_in(content_size(content));
+    int64_t data = *first < *end ? content_seek(content, *first * BLOCK_BYTES, true) : -ENXIO;
+    int64_t hole = data < 0 ? data : content_seek(content, (uint64_t)data, false);
+    if (data == -ENXIO)
+        return 0;
+    if (hole < 0 && content_is_coded(content))
+        return (int)hole;
+    if (hole > data) { /* or else the filesystem does not tell holes from data */
+        *first = (uint64_t)data / BLOCK_BYTES;
+        *end = MIN(*end, blocks_in((uint64_t)hole));
     }
-    *end = MIN(*end, blocks);
     return *first < *end;
 }
 
-struct row {
-    struct content *content;
-    struct scan *scan;
-    block_visitor *visit;
-    void *context;
-    uint64_t first;
-};
-
-static int scan_block(void *context, size_t index, unsigned thread)
+int content_write(struct content *content, uint64_t block, const uint8_t *text, size_t size)
 {
-    (void)thread;
-    struct row *row = context;
-    uint8_t text[BLOCK_BUFFER_BYTES];
-    int size = content_read(row->content, row->first + index, text);
-    if (size < 0)
-        return size;
-    int error = row->visit(row->context, row->first + index, text, (size_t)size);
-    if (!error && row->scan->on_block)
-        error = row->scan->on_block(row->scan->context, (size_t)size);
-    return error;
+    const struct content_changes *changes = content->table->changes;
+    return changes ? changes->write(content, block, text, size) : -EROFS;
 }
 
-int content_scan(struct content *content, struct scan *scan, block_visitor *visit, void *context)
+int content_write_bytes(struct content *content, const void *bytes, size_t size, uint64_t offset)
 {
-    struct row row = {content, scan, visit, context, 0};
-    for (uint64_t end;; row.first = end) {
-        int result = content_next_data(content, &row.first, &end);
-        if (result <= 0)
-            return result;
-        uint64_t threads = MIN(scan->threads, (end - row.first) / BLOCKS_PER_THREAD);
-        result = parallel_for(end - row.first, (unsigned)threads, scan_block, &row);
-        if (result < 0)
-            return result;
-    }
+    const struct content_changes *changes = content->table->changes;
+    if (!changes)
+        return -EROFS;
+    return changes->write_bytes ? changes->write_bytes(content, bytes, size, offset) : -EINVAL;
 }
 
-static int write_to_blob(void *blob, uint64_t block, const uint8_t *text, size_t size)
+int content_resize(struct content *content, uint64_t size)
 {
-    return blob_write_block(blob, block, text, size);
+    const struct content_changes *changes = content->table->changes;
+    return changes ? changes->resize(content, size) : -EROFS;
 }
 
-int content_to_blob(struct content *content, struct scan *scan, struct blob *blob)
+int content_allocate(struct content *content, int mode, uint64_t offset, uint64_t size)
 {
-    int error = content_scan(content, scan, write_to_blob, blob);
-    if (!error && blob_size(blob) != content->size)
-        error = blob_truncate(blob, content->size);
-    return error ? error : blob_commit(blob);
+    const struct content_changes *changes = content->table->changes;
+    return changes ? changes->allocate(content, mode, offset, size) : -EROFS;
 }
 
-static int write_to_fd(void *fd, uint64_t block, const uint8_t *text, size_t size)
+int content_cut(struct content *content, uint64_t offset)
 {
-    return fd_write(*(int *)fd, text, size, block * BLOCK_BYTES);
+    const struct content_changes *changes = content->table->changes;
+    return changes ? changes->cut(content, offset) : -EROFS;
 }
 
-int content_to_plain(struct content *content, struct scan *scan, int fd)
+int content_commit(struct content *content)
 {
-    int error = content_scan(content, scan, write_to_fd, &fd);
-    return error ? error : check_call(ftruncate(fd, (off_t)content->size));
+    const struct content_changes *changes = content->table->changes;
+    return changes ? changes->commit(content) : -EROFS;
 }
 
-struct comparison {
-    struct content *other;
-    _Atomic uint64_t blocks;
-};
-
-static int compare_block(void *context, uint64_t block, const uint8_t *text, size_t size)
+int content_sync(struct content *content, bool with_metadata)
 {
-    struct comparison *comparison = context;
-    uint8_t other[BLOCK_BUFFER_BYTES];
-    int result = content_read(comparison->other, block, other);
-    comparison->blocks++;
-    if (result < 0)
-        return result;
-    return memcmp(text, other, size) == 0 ? 0 : -E_DIFFERENT;
+    const struct content_changes *changes = content->table->changes;
+    return changes ? changes->sync(content, with_metadata) : -EROFS;
 }
 
-int content_equal(struct content *a, struct content *b, unsigned threads)
+int content_compact(struct content *content, bool (*go_on)(void *context), void *context)
 {
-    if (a->size != b->size)
-        return 0;
-    struct scan scan = {.threads = threads};
-    struct comparison comparison = {b, 0};
-    int error = content_scan(a, &scan, compare_block, &comparison);
-    if (!error && comparison.blocks < blocks_in(a->size)) { /* `b` may have data in a's holes */
-        comparison.other = a;
-        error = content_scan(b, &scan, compare_block, &comparison);
-    }
-    return error == -E_DIFFERENT ? 0 : first_error(error, 1);
+    const struct content_changes *changes = content->table->changes;
+    if (!changes)
+        return -EROFS;
+    return changes->compact ? changes->compact(content, go_on, context) : 0;
+}
+
+int content_pad(struct content *content, uint64_t length)
+{
+    const struct content_changes *changes = content->table->changes;
+    if (!changes)
+        return -EROFS;
+    return changes->pad ? changes->pad(content, length) : 0;
+}
+
+void content_abandon(struct content *content)
+{
+    const struct content_changes *changes = content->table->changes;
+    if (changes && changes->abandon)
+        changes->abandon(content);
 }

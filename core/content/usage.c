@@ -7,16 +7,28 @@
 int usage_scan(struct content *content, block_visitor *visit, void *context)
 {
     uint8_t stored[BLOCK_MAX_STORED_BYTES];
-    int result;
-    for (uint64_t block = 0, end; (result = content_next_data(content, &block, &end)) > 0;) {
+    int result = 0;
+    for (uint64_t block = 0, end;
+         content_is_coded(content) && (result = content_next_data(content, &block, &end)) > 0;) {
         for (; block < end; block++) {
-            int size = blob_read_stored(content->blob, block, stored);
+            int size = content_read_stored(content, block, stored);
             int error = size > 0 ? visit(context, block, stored, (size_t)size) : size;
             if (error)
                 return error;
         }
     }
     return result;
+}
+
+bool usage_of_block(struct content *content, uint64_t block, uint64_t *id)
+{
+    uint8_t stored[BLOCK_MAX_STORED_BYTES];
+    struct block_info info;
+    int size = content_read_stored(content, block, stored);
+    if (size <= 0 || block_inspect(stored, (size_t)size, &info) < 0)
+        return false;
+    *id = info.book_id;
+    return info.mode == BLOCK_BOOK;
 }
 
 static size_t find_book(const struct usage *usage, uint64_t id)

@@ -1,8 +1,8 @@
-/* How blobs are coded, read from their blocks without decoding them. */
+/* How content is coded, read from its blocks without decoding them. */
 #ifndef HUFFFS_USAGE_H
 #define HUFFFS_USAGE_H
 
-#include "core/content/content.h"
+#include "core/content/copy.h"
 
 struct book_usage {
     uint64_t id;
@@ -18,8 +18,11 @@ struct usage {
     size_t capacity;
 };
 
-/* Calls `visit` with the stored bytes of each block of a blob, in order. */
+/* Calls `visit` with the stored bytes of each coded block, in order. */
 int usage_scan(struct content *content, block_visitor *visit, void *context);
+
+/* Whether a block needs a book, whose id it then gives. */
+bool usage_of_block(struct content *content, uint64_t block, uint64_t *id);
 
 int usage_add(struct usage *usage, struct content *content);
 int usage_count_book(struct usage *usage, struct book_usage book);

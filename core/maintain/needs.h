@@ -8,12 +8,11 @@
 #include "core/content/usage.h"
 #include "core/store/store.h"
 
-/* Set the first three fields, and zeros for the rest. Free `usage` afterwards. */
+/* Set the first two fields, and zeros for the rest. Free `usage` afterwards. */
 struct needs {
     /* Each may be NULL. `id` is one of the books that a file needs. */
-    void (*on_need)(void *context, const char *path, uint64_t id);
-    void (*on_doubt)(void *context, const char *path, int error);
-    void *context;
+    void (*on_need)(struct job *job, const char *path, uint64_t id);
+    void (*on_doubt)(struct job *job, const char *path, int error);
 
     struct usage usage;
     bool in_doubt; /* a file could not be read, and may need any book */
@@ -21,7 +20,7 @@ struct needs {
     uint64_t plain_files;
 };
 
-int needs_find(struct store *store, struct needs *needs);
+int needs_find(struct store *store, struct job *job, struct needs *needs);
 
 static inline bool needs_book(const struct needs *needs, uint64_t id)
 {

@@ -4,8 +4,11 @@
 #include "core/base/fd.h"
 #include "core/base/memory.h"
 #include "core/base/path.h"
+#include "core/blob/book_cache.h"
+#include "core/store/open.h"
 
 #include <fcntl.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -29,10 +32,10 @@ void book_search_add_around(struct book_search *books, int dir)
     fd_close(above);
 
     struct store *store;
-    int error = store_open_around(dir, complain, &store);
+    int error = store_open_around(dir, &store);
     if (error) {
         if (error != -ENOENT)
-            complain("cannot use the books in %s: %s", STORE_FOLDER, error_text(error));
+            job_say(books->job, "cannot use the books in %s: %s", STORE_FOLDER, error_text(error));
         return;
     }
     bool known = false;
@@ -53,68 +56,59 @@ void book_search_add_entry(struct book_search *books, const struct entry *entry)
     fd_close(dir);
 }
 
-static int load_loose(struct book_search *books, const char *path, uint64_t id)
+static int load_file(const char *path, uint64_t id, struct codec **codec)
 {
     struct book_file file = {0};
     int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-    int error = fd < 0 ? -E_NO_BOOK : fd_slurp(fd, BOOK_FILE_MAX_BYTES, &file.bytes, &file.size);
+    int error = fd < 0 ? fd : fd_slurp(fd, BOOK_FILE_MAX_BYTES, &file.bytes, &file.size);
     fd_close(fd);
-    if (!error && (book_file_check(&file) < 0 || file.id != id))
-        error = -E_NO_BOOK;
-    if (!error)
-        error = array_reserve(&books->loose, &books->loose_capacity, books->loose_count + 1,
-                              sizeof(struct codec *));
-    if (!error)
-        error = book_file_unpack(&file, false, &books->loose[books->loose_count]);
-    books->loose_count += !error;
+    error = error || book_file_check(&file) < 0 || file.id != id
+                ? -E_NO_BOOK
+                : book_file_unpack(&file, false, codec);
     free(file.bytes);
     return error;
 }
 
-static int find_loose(struct book_search *books, uint64_t id, const struct codec **codec)
-{
-    pthread_mutex_lock(&books->lock);
-    size_t at = 0;
-    while (at < books->loose_count && codec_id(books->loose[at]) != id)
-        at++;
-    char path[PATH_MAX];
-    int error = at < books->loose_count ? 0 : -E_NO_BOOK;
-    if (error && books->named_path) {
-        (void)snprintf(path, sizeof path, "%s." BOOK_ID_FORMAT, books->named_path, id);
-        error = load_loose(books, path, id);
-    }
-    if (error && books->left_folder) {
-        (void)snprintf(path, sizeof path, "%s/%s", books->left_folder, books_name(id, 0).text);
-        error = load_loose(books, path, id);
-    }
-    if (!error)
-        *codec = books->loose[at];
-    pthread_mutex_unlock(&books->lock);
-    return error;
-}
-
-int book_search_find(void *context, uint64_t id, const struct codec **codec)
+static int load(void *context, uint64_t id, struct codec **codec)
 {
     struct book_search *books = context;
-    *codec = books->named;
-    int error = *codec && codec_id(*codec) == id ? 0 : -E_NO_BOOK;
+    char path[PATH_MAX];
+    *codec = books->named && codec_id(books->named) == id ? codec_hold(books->named) : NULL;
+    int error = *codec ? 0 : -E_NO_BOOK;
     for (size_t i = 0; i < books->count && error == -E_NO_BOOK; i++)
-        error = books_find(books->stores[i], id, codec);
-    if (error == -E_NO_BOOK)
-        error = find_loose(books, id, codec);
+        error = books_load(books->stores[i], id, false, codec);
+    if (error == -E_NO_BOOK && books->named_path) {
+        (void)snprintf(path, sizeof path, "%s." BOOK_ID_FORMAT, books->named_path, id);
+        error = load_file(path, id, codec);
+    }
+    if (error == -E_NO_BOOK && books->left_folder) {
+        (void)snprintf(path, sizeof path, "%s/%s", books->left_folder, books_name(id, 0).text);
+        error = load_file(path, id, codec);
+    }
     if (error == -E_NO_BOOK)
         books->missing_id = id;
     return error;
 }
 
+struct coder *book_search_coder(struct book_search *books, const struct codec *writing)
+{
+    books->cache = book_cache_new(load, books, BOOK_CACHE_BYTES);
+    return books->cache
+               ? coder_new(&(struct coder_options){writing, book_cache_find, books->cache, 0})
+               : NULL;
+}
+
+int book_search_find(struct book_search *books, uint64_t id, struct codec **codec)
+{
+    return book_cache_find(books->cache, id, codec);
+}
+
 void book_search_free(struct book_search *books)
 {
+    book_cache_free(books->cache);
     for (size_t i = 0; i < books->count; i++)
         (void)store_close(books->stores[i]);
     free(books->stores);
     codec_free(books->named);
-    while (books->loose_count > 0)
-        codec_free(books->loose[--books->loose_count]);
-    free(books->loose);
     free(books->left_folder);
 }

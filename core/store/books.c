@@ -2,17 +2,11 @@
 
 #include "core/base/error.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 enum { ID_DIGITS = 16 };
-
-struct loaded_book {
-    struct loaded_book *next;
-    struct codec *codec;
-    bool encodes;
-};
 
 struct book_name books_name(uint64_t id, int copy)
 {
@@ -81,59 +75,33 @@ int books_install(struct store *store, const struct book_file *file, bool as_cur
     return store_put(store, CURRENT_FILE, line, ID_DIGITS + 1);
 }
 
-static int remember(struct store *store, struct codec *codec, bool encodes)
-{
-    struct loaded_book *book = malloc(sizeof *book);
-    if (!book) {
-        codec_free(codec);
-        return -ENOMEM;
-    }
-    *book = (struct loaded_book){store->books, codec, encodes};
-    store->books = book;
-    return 0;
-}
-
-int books_adopt(struct store *store, struct codec *codec)
-{
-    pthread_mutex_lock(&store->books_lock);
-    int error = remember(store, codec, false);
-    pthread_mutex_unlock(&store->books_lock);
-    return error;
-}
-
-static int compile(struct store *store, uint64_t id, bool for_encoding)
+int books_load(struct store *store, uint64_t id, bool for_encoding, struct codec **codec)
 {
     int error = -E_NO_BOOK;
     for (int copy = 0; copy < BOOK_COPIES; copy++) {
         struct book_file file;
-        struct codec *codec;
         int result = books_read_copy(store, id, copy, &file);
         if (!result)
-            result = book_file_unpack(&file, for_encoding, &codec);
+            result = book_file_unpack(&file, for_encoding, codec);
         free(file.bytes);
         if (!result)
-            return remember(store, codec, for_encoding);
+            return 0;
         error = result == -E_NO_BOOK ? error : result;
     }
     return error == -E_DAMAGED ? -E_NO_BOOK : error; /* the block that asks is not at fault */
 }
 
-int books_load(struct store *store, uint64_t id, bool for_encoding, const struct codec **codec)
-{
-    pthread_mutex_lock(&store->books_lock);
-    struct loaded_book *book = store->books;
-    while (book && (codec_id(book->codec) != id || (for_encoding && !book->encodes)))
-        book = book->next;
-    int error = book ? 0 : compile(store, id, for_encoding);
-    if (!error)
-        *codec = (book ? book : store->books)->codec;
-    pthread_mutex_unlock(&store->books_lock);
-    return error;
-}
-
-int books_find(void *store, uint64_t id, const struct codec **codec)
+int books_load_for_reading(void *store, uint64_t id, struct codec **codec)
 {
     return books_load(store, id, false, codec);
+}
+
+int books_load_current(struct store *store, struct codec **codec)
+{
+    uint64_t id;
+    *codec = NULL;
+    int error = books_current(store, &id);
+    return error ? error : books_load(store, id, true, codec);
 }
 
 int books_list(struct store *store, uint64_t **ids, size_t *count)
@@ -180,24 +148,4 @@ void books_heal(struct store *store)
     for (size_t i = 0; i < count; i++)
         heal(store, ids[i]);
     free(ids);
-}
-
-int books_remove(struct store *store, uint64_t id)
-{
-    for (int copy = 0; copy < BOOK_COPIES; copy++) {
-        struct book_name name = books_name(id, copy);
-        if (unlinkat(store->folder, name.text, 0) < 0 && errno != ENOENT)
-            return last_error();
-    }
-    return 0;
-}
-
-void books_free(struct store *store)
-{
-    while (store->books) {
-        struct loaded_book *book = store->books;
-        store->books = book->next;
-        codec_free(book->codec);
-        free(book);
-    }
 }

@@ -22,28 +22,25 @@ bool books_parse_name(const char *name, uint64_t *id);
 /* Stores both copies durably, and then may make the book the current one. */
 int books_install(struct store *store, const struct book_file *file, bool as_current);
 
-/* Hands the store a compiled book, which it frees when it closes. */
-int books_adopt(struct store *store, struct codec *codec);
-
 /* ENOENT if there never was one. */
 int books_current(struct store *store, uint64_t *id);
 
 /* Reads and checks one copy. The caller frees file->bytes. E_NO_BOOK if it is not there. */
 int books_read_copy(struct store *store, uint64_t id, int copy, struct book_file *file);
 
-/* Compiles a book from a sound copy, or finds it compiled. The store owns the codec. */
-int books_load(struct store *store, uint64_t id, bool for_encoding, const struct codec **codec);
+/* Compiles a book from a sound copy. The caller frees it. */
+int books_load(struct store *store, uint64_t id, bool for_encoding, struct codec **codec);
 
-/* books_load() as a book_finder, with the store as its context. */
-int books_find(void *store, uint64_t id, const struct codec **codec);
+/* The same as a book_finder, with the store as its context. store->books calls it. */
+int books_load_for_reading(void *store, uint64_t id, struct codec **codec);
+
+/* The same for the current book, to write with. *codec is NULL after a failure. */
+int books_load_current(struct store *store, struct codec **codec);
 
 /* The ids of the stored books, each once, in an array that the caller frees. */
 int books_list(struct store *store, uint64_t **ids, size_t *count);
 
 /* Replaces each copy that is damaged or missing with the other. */
 void books_heal(struct store *store);
-
-int books_remove(struct store *store, uint64_t id);
-void books_free(struct store *store);
 
 #endif

@@ -2,34 +2,20 @@
 
 #include "core/base/error.h"
 #include "core/base/fd.h"
-#include "core/store/books.h"
+#include "core/store/held.h"
+#include "core/store/lock.h"
 #include "core/store/marker.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
-struct guarded {
-    struct book_name name;
-    int fd;
-};
-
-struct guard {
-    pthread_mutex_t lock; /* held during a check */
-    int last_error;
-    size_t count;
-    struct guarded files[];
-};
-
-/* It may have been copied in just now, by a program that did not sync it. */
-static int add_file(struct store *store, struct guard *guard, struct book_name name)
+static int hold_book(struct store *store, uint64_t id)
 {
-    int fd = fd_open(store->folder, name.text, O_RDONLY | O_NONBLOCK, 0);
-    if (fd < 0)
-        return 0; /* healing has said so */
-    guard->files[guard->count++] = (struct guarded){name, fd};
-    return check_call(fsync(fd));
+    int error = 0;
+    for (int copy = 0; copy < BOOK_COPIES && !error; copy++)
+        error = held_add(store, books_name(id, copy).text);
+    return error;
 }
 
 int guard_start(struct store *store)
@@ -37,37 +23,42 @@ int guard_start(struct store *store)
     uint64_t *ids;
     size_t count;
     int error = books_list(store, &ids, &count);
-    struct guard *guard =
-        error ? NULL : calloc(1, sizeof *guard + (BOOK_COPIES * count + 2) * sizeof *guard->files);
-    if (guard) {
-        pthread_mutex_init(&guard->lock, NULL);
-        error = first_error(add_file(store, guard, (struct book_name){VERSION_FILE}),
-                            add_file(store, guard, (struct book_name){CURRENT_FILE}));
-    }
-    for (size_t i = 0; guard && i < BOOK_COPIES * count && !error; i++)
-        error = add_file(store, guard, books_name(ids[i / BOOK_COPIES], (int)(i % BOOK_COPIES)));
+    if (!error)
+        error = first_error(held_add(store, VERSION_FILE), held_add(store, CURRENT_FILE));
+    for (size_t i = 0; i < count && !error; i++)
+        error = hold_book(store, ids[i]);
     free(ids);
-    store->guard = guard;
-    return error || !guard ? first_error(error, -ENOMEM) : fd_sync_dir(store->root);
+    store->is_guarded = true;
+    return error ? error : fd_sync_dir(store->root);
 }
 
-void guard_stop(struct store *store)
+int guard_switch_book(struct store *store, const struct book_file *file, const struct codec *codec)
 {
-    for (size_t i = 0; store->guard && i < store->guard->count; i++)
-        close(store->guard->files[i].fd);
-    free(store->guard);
-    store->guard = NULL;
+    pthread_mutex_lock(&store->guard_lock);
+    int error = books_install(store, file, true);
+    if (!error)
+        error = first_error(hold_book(store, file->id), held_add(store, CURRENT_FILE));
+    if (!error)
+        coder_set_writing(store->coder, codec);
+    pthread_mutex_unlock(&store->guard_lock);
+    return error;
 }
 
-int guard_open(struct store *store, const char *name)
+int guard_remove_book(struct store *store, uint64_t id)
 {
-    for (size_t i = 0; store->guard && i < store->guard->count; i++)
-        if (strcmp(store->guard->files[i].name.text, name) == 0)
-            return fd_reopen(store->guard->files[i].fd, O_RDONLY);
-    return -ENOENT;
+    int error = 0;
+    pthread_mutex_lock(&store->guard_lock);
+    for (int copy = 0; copy < BOOK_COPIES && !error; copy++) {
+        struct book_name name = books_name(id, copy);
+        held_remove(store, name.text);
+        if (unlinkat(store->folder, name.text, 0) < 0 && errno != ENOENT)
+            error = last_error();
+    }
+    pthread_mutex_unlock(&store->guard_lock);
+    return error;
 }
 
-static bool all_is_there(struct store *store)
+static bool all_is_there(struct store *store, const struct names *held)
 {
     struct stat ours;
     struct stat present;
@@ -75,16 +66,37 @@ static bool all_is_there(struct store *store)
                  fstatat(store->root, STORE_FOLDER, &present, AT_SYMLINK_NOFOLLOW) == 0 &&
                  same_inode(&ours, &present) && store_has(store, LOCK_FILE) &&
                  (store->sync_each_file || store_has(store, MARKER_FILE));
-    for (size_t i = 0; there && i < store->guard->count; i++)
-        there = store_has(store, store->guard->files[i].name.text);
+    for (size_t i = 0; there && i < held->count; i++)
+        there = store_has(store, held->items[i]);
     return there;
 }
 
-static int put_back(struct store *store)
+/* Other threads may be using the old descriptor, so the new one takes over its number. */
+static int replace_descriptor(int old, int fd)
 {
-    int error = store_rebuild(store);
-    for (size_t i = 0; i < store->guard->count && !error; i++) {
-        const char *name = store->guard->files[i].name.text;
+    int error = fd < 0 ? fd : check_call(dup3(fd, old, O_CLOEXEC));
+    fd_close(fd);
+    return error;
+}
+
+static int rebuild_folder(struct store *store)
+{
+    bool made;
+    int error = replace_descriptor(store->folder, store_make_folder(store, &made));
+    if (!error)
+        error = lock_retake(store);
+    if (!error && store->temp_dir >= 0)
+        error = replace_descriptor(store->temp_dir, store_subfolder(store, TEMP_FOLDER));
+    else if (!error)
+        store->temp_dir = store_subfolder(store, TEMP_FOLDER);
+    return error;
+}
+
+static int put_back(struct store *store, const struct names *held)
+{
+    int error = rebuild_folder(store);
+    for (size_t i = 0; i < held->count && !error; i++) {
+        const char *name = held->items[i];
         uint8_t *bytes = NULL;
         size_t size;
         if (!store_has(store, name) &&
@@ -99,20 +111,24 @@ static int put_back(struct store *store)
 
 int guard_check(struct store *store)
 {
-    struct guard *guard = store->guard;
-    if (!guard)
+    if (!store->is_guarded)
         return 0;
-    pthread_mutex_lock(&guard->lock);
-    bool mends = guard->last_error || !all_is_there(store);
-    int error = mends ? put_back(store) : 0;
-    if (mends && !error)
-        store->log("%s, or a file in it, was removed while in use; it is stored again",
-                   STORE_FOLDER);
-    else if (error && error != guard->last_error)
-        store->log("%s, or a file in it, was removed while in use, and cannot be stored again: %s; "
-                   "copy your files out of the mount before you unmount it",
-                   STORE_FOLDER, error_text(error));
-    guard->last_error = error;
-    pthread_mutex_unlock(&guard->lock);
+    struct names held;
+    pthread_mutex_lock(&store->guard_lock);
+    int error = held_list(store, &held);
+    if (!error && (store->guard_error || !all_is_there(store, &held))) {
+        error = put_back(store, &held);
+        if (!error)
+            store->log("%s, or a file in it, was removed while in use; it is stored again",
+                       STORE_FOLDER);
+        else if (error != store->guard_error)
+            store->log(
+                "%s, or a file in it, was removed while in use, and cannot be stored again: %s; "
+                "copy your files out of the mount before you unmount it",
+                STORE_FOLDER, error_text(error));
+        store->guard_error = error;
+    }
+    pthread_mutex_unlock(&store->guard_lock);
+    names_free(&held);
     return error ? -EIO : 0;
 }

@@ -1,20 +1,22 @@
 /*
  * A writer's guard over its books. Without them no blob can be read, so it makes sure that they are
- * on disk before anything is written with them. It also keeps each open, and so can store it again
+ * on disk before anything is written with them. It also holds each open, and so can store it again
  * if someone deletes it, or our whole folder, while the writer runs. Thread-safe.
  */
 #ifndef HUFFFS_GUARD_H
 #define HUFFFS_GUARD_H
 
-#include "core/store/store.h"
+#include "core/store/books.h"
 
 int guard_start(struct store *store);
-void guard_stop(struct store *store);
 
-/* Puts back what has gone, and logs that. It does nothing if there is no guard. */
+/* Puts back what has gone, and logs that. It does nothing unless the guard was started. */
 int guard_check(struct store *store);
 
-/* Opens a guarded file of our folder, even if it was deleted. ENOENT if it is not one. */
-int guard_open(struct store *store, const char *name);
+/* For a writer that has begun: stores a book, and codes all blocks with it from now on. */
+int guard_switch_book(struct store *store, const struct book_file *file, const struct codec *codec);
+
+/* Removes a book on purpose. */
+int guard_remove_book(struct store *store, uint64_t id);
 
 #endif

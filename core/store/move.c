@@ -6,6 +6,7 @@
 #include "core/store/twins.h"
 
 #include <fcntl.h>
+#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -50,11 +51,11 @@ int move_remove(struct store *store, const struct entry *entry)
     return error ? error : unlink_entry(entry);
 }
 
-int move_link(int fd, bool is_blob, int parent, const char *name)
+int move_link(int fd, enum content_kind kind, int parent, const char *name)
 {
     struct entry target;
     struct fd_path path = fd_path(fd);
-    int error = entry_prepare(parent, name, is_blob, &target);
+    int error = entry_prepare(parent, name, kind == CONTENT_BLOB, &target);
     if (!error) {
         error = check_call(
             linkat(AT_FDCWD, path.text, target.dir, target.stored_name, AT_SYMLINK_FOLLOW));
@@ -234,13 +235,15 @@ int move_empty_to_blob(const struct entry *entry, struct entry *blob)
     return change_place(entry, true, blob);
 }
 
-int move_publish(const struct entry *old, bool is_blob, const struct temp *temp, bool keep_temp)
+int move_publish(const struct entry *old, enum content_kind kind, const struct temp *temp,
+                 bool keep_temp)
 {
     struct meta_kept kept;
     int error = meta_unlock_dir(old->parent, &kept);
     if (error)
         return error;
     struct entry target = *old;
+    bool is_blob = kind == CONTENT_BLOB;
     bool in_place = is_blob == entry_is_blob(old);
     if (!in_place)
         error = entry_prepare(old->parent, old->name, is_blob, &target);

@@ -8,13 +8,14 @@
 #ifndef HUFFFS_MOVE_H
 #define HUFFFS_MOVE_H
 
+#include "core/content/content.h"
 #include "core/store/store.h"
 
 /* Unlinks an entry, or removes it if it is an empty folder. */
 int move_remove(struct store *store, const struct entry *entry);
 
 /* Gives the file `fd`, which may be O_PATH, a further name. That must be free. */
-int move_link(int fd, bool is_blob, int parent, const char *name);
+int move_link(int fd, enum content_kind kind, int parent, const char *name);
 
 /* `replaced` is what `name` holds now, or NULL. A file that replaces another must be durable. */
 int move_rename(struct store *store, const struct entry *entry, int parent, const char *name,
@@ -35,7 +36,8 @@ int move_empty_to_blob(const struct entry *entry, struct entry *blob);
  * The two steps of giving a file another form with the same content. Neither shows in the times of
  * the folder. The new form must be durable before the first, and its name before the second.
  */
-int move_publish(const struct entry *old, bool is_blob, const struct temp *temp, bool keep_temp);
+int move_publish(const struct entry *old, enum content_kind kind, const struct temp *temp,
+                 bool keep_temp);
 int move_retire(const struct entry *old);
 
 #endif

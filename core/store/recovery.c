@@ -2,13 +2,15 @@
 
 #include "core/base/error.h"
 #include "core/base/fd.h"
-#include "core/content/meta.h"
+#include "core/store/entry_content.h"
 #include "core/store/marker.h"
 #include "core/store/move.h"
+#include "core/store/sync.h"
 #include "core/store/twins.h"
 #include "core/store/walk.h"
 
 #include <fcntl.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -17,38 +19,34 @@ enum { NOTE_BYTES = 64 };
 static int repair(struct store *store, const struct entry *entry, const char *path,
                   struct content *content)
 {
-    struct blob_status status = blob_status(content->blob);
+    struct blob_status status = content_status(content).stored;
     if (status.stepped_back)
         store->log("%s: its last change did not reach the disk before a crash", path);
     if (!status.torn)
-        return blob_sync(content->blob);
-    int error = twins_keep_torn(store, entry->name, content->io.fd);
+        return content_sync(content, false);
+    int error = twins_keep_torn(store, entry);
     if (error)
         return error;
     store->log("%s: was new, and did not reach the disk before a crash; it is empty now", path);
-    return blob_truncate(content->blob, 0);
+    error = content_resize(content, 0);
+    (void)content_set_mtime(content, entry->status.st_mtim);
+    return error;
 }
 
 static int settle(struct store *store, const struct entry *entry, const char *path)
 {
-    struct content content;
+    struct content *content;
     int error = store_read_entry(store, entry, &content);
     if (error)
         return error_is_format(error) ? 0 : error; /* damage is for --check to report */
-    struct blob_status status = blob_status(content.blob);
-    struct meta_kept kept;
-    bool needed = status.torn || status.unsettled || status.wasted_bytes >= BLOCK_BYTES;
-    int fd = needed ? meta_force_open(content.io.fd, O_RDWR) : -1;
-    content_close(&content);
-    if (!needed)
+    struct blob_status status = content_status(content).stored;
+    (void)content_close(content);
+    if (!status.torn && !status.unsettled && status.wasted_bytes < BLOCK_BYTES)
         return 0;
-
-    error = content_open(&content, fd, true, NULL, marker_crash(store, &entry->status));
-    if (!error && !(error = meta_keep(fd, &kept))) {
-        error = repair(store, entry, path, &content);
-        meta_restore(fd, &kept);
-    }
-    content_close(&content);
+    error = store_change_entry(store, entry, &content);
+    if (!error)
+        error = repair(store, entry, path, content);
+    (void)content_close(content);
     return error;
 }
 
@@ -63,9 +61,9 @@ int recovery_note_mtime(struct store *store, const struct stat *status)
     return error;
 }
 
-int recovery_drop_note(struct store *store, int blob_fd)
+int recovery_drop_note(struct store *store, struct content *content)
 {
-    int error = check_call(fsync(blob_fd));
+    int error = content_sync(content, true);
     error = first_error(error, check_call(unlinkat(store->folder, RECODING_LINK, 0)));
     if (error) /* the marker then stays, and recovery removes the note */
         marker_note_failed_write(store);

@@ -1,15 +1,14 @@
 /*
- * A backing directory, and the folder of our own at its top: the layout version, the lock, the
- * books, temporary files, and content that was set aside rather than dropped.
+ * A backing directory, and the files in the folder of our own at its top. The rest of core/store
+ * builds on this file; open.h makes and frees a store.
  */
 #ifndef HUFFFS_STORE_H
 #define HUFFFS_STORE_H
 
-#include "core/cli/message.h"
-#include "core/content/content.h"
+#include "core/base/job.h"
+#include "core/blob/blob.h"
 #include "core/store/names.h"
 
-#include <errno.h>
 #include <pthread.h>
 #include <stdatomic.h>
 
@@ -50,7 +49,7 @@ struct marker {
 /* Thread-safe once it has begun. */
 struct store {
     enum store_access access;
-    store_logger *log;
+    store_logger *log; /* only a writer needs one */
     int root;
     int folder;   /* negative if a reader found none */
     bool is_part; /* `root` is a subfolder of the backing directory that `folder` belongs to */
@@ -64,46 +63,15 @@ struct store {
     struct stat root_status;
 
     struct marker marker;
-    struct guard *guard; /* a writer's, once it has begun */
+    struct book_cache *books; /* those that are in memory */
 
-    pthread_mutex_t books_lock;
-    struct loaded_book *books;
+    struct held_file *held; /* see held.h */
+    pthread_mutex_t held_lock;
+
+    bool is_guarded; /* see guard.h */
+    int guard_error;
+    pthread_mutex_t guard_lock;
 };
-
-/*
- * EBUSY if the lock is held against us, E_NEWER for a layout that we do not know. A reader may name
- * a folder inside a backing directory. For a writer that is E_NESTED.
- */
-enum { E_NESTED = EXDEV };
-int store_open(const char *path, enum store_access access, store_logger *log,
-               struct store **opened);
-
-/* Peeks at the backing directory that `dir` is, or lies in. ENOENT if there is none. */
-int store_open_around(int dir, store_logger *log, struct store **opened);
-
-/*
- * Makes the store ready to serve files, with new blocks coded by `writing` (NULL for no book). For
- * a writer, this also settles what a crash left.
- */
-int store_begin(struct store *store, const struct codec *writing, unsigned coding_flags);
-
-/*
- * Frees the store and drops the lock. A writer first makes everything durable, and then records a
- * clean end unless a write has failed.
- */
-int store_close(struct store *store);
-
-/* Makes all that was written so far durable, also on filesystems that are mounted inside. */
-int store_sync(struct store *store);
-
-/* Deletes our folder and all in it. Only store_close() may follow. */
-int store_remove(struct store *store);
-
-/* Opens the content of a regular file that was found. */
-int store_read_entry(struct store *store, const struct entry *entry, struct content *content);
-
-/* Makes our folder, the lock and the folder of temporary files anew, as far as they have gone. */
-int store_rebuild(struct store *store);
 
 /* A file that is gone at the next start: one in our folder, or one with no name. */
 struct temp {
@@ -139,10 +107,11 @@ int store_get(struct store *store, const char *name, size_t limit, uint8_t **byt
 /* Creates an empty one, or opens it. Returns the descriptor. */
 int store_touch(struct store *store, const char *name);
 
-/* Whether we would ever give this name to an entry of our folder. */
-bool store_owns_name(const char *name);
-
+/* Whether our folder has an entry of this name. */
 bool store_has(struct store *store, const char *name);
+
+/* Opens our folder, making it if need be. */
+int store_make_folder(struct store *store, bool *made);
 
 /* Opens a folder within ours, making it if need be. */
 int store_subfolder(struct store *store, const char *name);

@@ -2,8 +2,12 @@
 
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/content/copy.h"
+#include "core/content/meta.h"
+#include "core/store/entry_content.h"
 
 #include <fcntl.h>
+#include <stdio.h>
 #include <unistd.h>
 
 struct kept_name {
@@ -32,13 +36,13 @@ bool twin_is_equal(struct store *store, const struct entry *entry, const struct 
 {
     if (!S_ISREG(entry->status.st_mode) || !S_ISREG(twin->status.st_mode))
         return false;
-    struct content a;
-    struct content b;
+    struct content *a;
+    struct content *b;
     bool readable = store_read_entry(store, entry, &a) == 0;
     readable &= store_read_entry(store, twin, &b) == 0;
-    bool equal = readable && content_equal(&a, &b, 1) == 1;
-    content_close(&a);
-    content_close(&b);
+    bool equal = readable && content_equal(a, b) == 1;
+    (void)content_close(a);
+    (void)content_close(b);
     return equal;
 }
 
@@ -120,8 +124,13 @@ int twins_dismiss(struct store *store, const struct entry *entry)
     return error == -ENOENT ? 0 : error;
 }
 
-int twins_keep_torn(struct store *store, const char *name, int fd)
+int twins_keep_torn(struct store *store, const struct entry *entry)
 {
     struct kept_name kept;
-    return keep_copy(store, name, ".torn", fd, &kept);
+    int path_fd = entry_open(entry, O_PATH);
+    int fd = path_fd < 0 ? path_fd : meta_force_open(path_fd, O_RDONLY);
+    int error = fd < 0 ? fd : keep_copy(store, entry->name, ".torn", fd, &kept);
+    fd_close(fd);
+    fd_close(path_fd);
+    return error;
 }

@@ -23,6 +23,6 @@ void twins_mention(const char *path, store_logger *log);
 int twins_dismiss(struct store *store, const struct entry *entry);
 
 /* Copies what there is of a torn blob to that folder, durably. */
-int twins_keep_torn(struct store *store, const char *name, int fd);
+int twins_keep_torn(struct store *store, const struct entry *entry);
 
 #endif

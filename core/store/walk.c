@@ -18,6 +18,8 @@ static int report(const struct walker *walker, const char *path, int error)
 
 int walk_entry(int dir, const char *name, const char *path, const struct walker *walker)
 {
+    if (walker->job && job_check(walker->job) < 0)
+        return -ECANCELED;
     struct entry entry;
     int error = entry_find(dir, name, &entry);
     if (error)

@@ -2,6 +2,7 @@
 #ifndef HUFFFS_WALK_H
 #define HUFFFS_WALK_H
 
+#include "core/base/job.h"
 #include "core/store/names.h"
 
 /* Each function may be NULL. One that returns an error ends the walk. */
@@ -17,7 +18,8 @@ struct walker {
     /* For each folder, after what it holds. */
     int (*leave)(void *context, int dir, const char *path);
 
-    size_t glance; /* if not 0, only about so many names of each folder are read */
+    const struct job *job; /* may be NULL; the walk ends if it is cancelled */
+    size_t glance;         /* if not 0, only about so many names of each folder are read */
 };
 
 /* Walks all below `dir` in the order of names, with `prefix` (may be empty) before each path. */

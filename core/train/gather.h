@@ -2,6 +2,7 @@
 #ifndef HUFFFS_GATHER_H
 #define HUFFFS_GATHER_H
 
+#include "core/base/job.h"
 #include "core/train/sample.h"
 
 #include <sys/stat.h>
@@ -13,10 +14,11 @@ struct gather_options {
 };
 
 /*
- * Fills and finishes `sample`. It warns of files within trees that it cannot read. It fails, having
- * said why, if a path that was named cannot be used.
+ * Fills and finishes `sample`. It warns of files within trees that it cannot read. A path that was
+ * named and cannot be used ends it, and is a failure of the job: EISDIR for a folder, unless
+ * `recursive`.
  */
-int gather_sample(char *const *paths, int count, const struct gather_options *options,
-                  struct sample *sample);
+int gather_sample(const char *const *paths, int count, const struct gather_options *options,
+                  struct job *job, struct sample *sample);
 
 #endif

@@ -1,6 +1,5 @@
 #include "core/train/tally.h"
 
-#include "core/base/cpu.h"
 #include "core/base/error.h"
 #include "core/base/parallel.h"
 #include "core/codec/alphabet.h"
@@ -15,7 +14,8 @@ struct worker {
     uint32_t *counts[CODE_KINDS];
 };
 
-struct job {
+struct count_run {
+    struct job *job;
     struct tally *tally;
     const struct codec *codec;
     bool with_matches;
@@ -38,30 +38,30 @@ static int new_counts(const struct tally *tally, uint32_t *counts[CODE_KINDS])
 
 static int tally_chunk(void *context, size_t index, unsigned thread)
 {
-    struct job *job = context;
-    struct worker *worker = &job->workers[thread];
+    struct count_run *run = context;
+    struct worker *worker = &run->workers[thread];
     if (!worker->encoder &&
-        (new_counts(job->tally, worker->counts) < 0 || !(worker->encoder = encoder_new(0))))
+        (new_counts(run->tally, worker->counts) < 0 || !(worker->encoder = encoder_new(0))))
         return -ENOMEM;
 
-    const struct chunk *chunk = &job->tally->chunks[index];
+    const struct chunk *chunk = &run->tally->chunks[index];
     struct survey survey;
-    survey_block(worker->encoder, job->codec, chunk->bytes, chunk->size, job->with_matches,
+    survey_block(worker->encoder, run->codec, chunk->bytes, chunk->size, run->with_matches,
                  &survey);
     uint32_t *symbols = malloc(survey.counts[CODE_MAIN] * sizeof *symbols);
     if (!symbols)
         return -ENOMEM;
-    job->tally->sequences[index] = (struct sequence){symbols, survey.counts[CODE_MAIN]};
+    run->tally->sequences[index] = (struct sequence){symbols, survey.counts[CODE_MAIN]};
 
     for (uint32_t i = 0; i < survey.counts[CODE_MAIN]; i++) {
-        symbols[i] = job->symbol_of_slot[survey.values[CODE_MAIN][i]];
+        symbols[i] = run->symbol_of_slot[survey.values[CODE_MAIN][i]];
         worker->counts[CODE_MAIN][symbols[i]]++;
     }
     for (uint32_t i = 0; i < survey.counts[CODE_DISTANCE]; i++)
         worker->counts[CODE_DISTANCE][distance_symbol(survey.values[CODE_DISTANCE][i])]++;
     for (uint32_t i = 0; i < survey.counts[CODE_BYTE]; i++)
         worker->counts[CODE_BYTE][survey.values[CODE_BYTE][i]]++;
-    return 0;
+    return job_check(run->job);
 }
 
 /* Adds a worker's counts to the tally, and frees the worker. */
@@ -76,26 +76,27 @@ static void collect(struct tally *tally, struct worker *worker)
 }
 
 int tally_sample(struct tally *tally, const struct codec *codec, const struct sample *sample,
-                 bool with_matches)
+                 bool with_matches, struct job *job)
 {
     size_t chunk_count = sample->count;
     *tally = (struct tally){.book = codec_book(codec), .chunks = sample->chunks};
     tally->symbols = book_code(tally->book, CODE_MAIN)->symbols;
     tally->sequences = calloc(chunk_count + 1, sizeof *tally->sequences);
-    struct job job = {.tally = tally, .codec = codec, .with_matches = with_matches};
+    struct count_run run = {
+        .job = job, .tally = tally, .codec = codec, .with_matches = with_matches};
     if (!tally->sequences || new_counts(tally, tally->counts) < 0 ||
-        !(job.symbol_of_slot = malloc(tally->symbols * sizeof *job.symbol_of_slot)))
+        !(run.symbol_of_slot = malloc(tally->symbols * sizeof *run.symbol_of_slot)))
         return -ENOMEM;
     tally->chunk_count = chunk_count;
     for (uint32_t symbol = 0; symbol < tally->symbols; symbol++)
-        job.symbol_of_slot[survey_slot(codec, symbol)] = symbol;
+        run.symbol_of_slot[survey_slot(codec, symbol)] = symbol;
 
-    int error = parallel_for(chunk_count, MIN(cpu_count(), MAX_THREADS), tally_chunk, &job);
+    int error = parallel_for(chunk_count, MIN(job->threads, MAX_THREADS), tally_chunk, &run);
     for (int thread = 0; thread < MAX_THREADS; thread++)
-        collect(tally, &job.workers[thread]);
+        collect(tally, &run.workers[thread]);
     for (size_t i = 0; i < chunk_count; i++)
         tally->total += tally->sequences[i].count;
-    free(job.symbol_of_slot);
+    free(run.symbol_of_slot);
     return error;
 }
 

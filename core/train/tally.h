@@ -2,6 +2,7 @@
 #ifndef HUFFFS_TALLY_H
 #define HUFFFS_TALLY_H
 
+#include "core/base/job.h"
 #include "core/codec/block.h"
 #include "core/train/sample.h"
 
@@ -22,7 +23,7 @@ struct tally {
 
 /* Call tally_free() whether it fails or not. */
 int tally_sample(struct tally *tally, const struct codec *codec, const struct sample *sample,
-                 bool with_matches);
+                 bool with_matches, struct job *job);
 void tally_free(struct tally *tally);
 
 /* The bits of a main symbol that is used `count` times. */

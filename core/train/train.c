@@ -6,12 +6,10 @@
 #include "core/train/train.h"
 
 #include "core/base/bytes.h"
-#include "core/base/cpu.h"
 #include "core/base/error.h"
 #include "core/base/parallel.h"
 #include "core/blob/coder.h"
 #include "core/blob/layout.h"
-#include "core/cli/progress.h"
 #include "core/train/propose.h"
 
 enum round_flags {
@@ -46,7 +44,8 @@ static int draft_next(const struct tally *tally, float book_weight, unsigned fla
 }
 
 /* Replaces *book with a better one. It is freed, and NULL, on failure. */
-static int run_round(const struct sample *sample, unsigned flags, struct book **book)
+static int run_round(const struct sample *sample, unsigned flags, struct job *job,
+                     struct book **book)
 {
     struct codec *codec;
     int error = codec_new(*book, 0, true, &codec);
@@ -54,7 +53,7 @@ static int run_round(const struct sample *sample, unsigned flags, struct book **
     if (error)
         return error;
     struct tally tally;
-    error = tally_sample(&tally, codec, sample, flags & MATCHES);
+    error = tally_sample(&tally, codec, sample, flags & MATCHES, job);
     if (!error)
         error = draft_next(&tally, (float)sample_share(sample), flags, book);
     tally_free(&tally);
@@ -69,18 +68,18 @@ static int empty_book(struct book **book)
     return draft_to_book(&(struct draft){0}, &nothing, book);
 }
 
-int train_book(const struct sample *sample, bool words_only, struct book_file *file)
+int train_book(const struct sample *sample, bool words_only, struct job *job,
+               struct book_file *file)
 {
-    struct progress progress;
     struct book *book = NULL;
     int error = empty_book(&book);
-    progress_start(&progress, "training", COUNT_OF(rounds), false);
+    job_begin(job, "training", COUNT_OF(rounds), false);
     for (size_t round = 0; round < COUNT_OF(rounds) && !error; round++) {
         if (!words_only || !(rounds[round] & PAIRS))
-            error = run_round(sample, rounds[round], &book);
-        progress_add(&progress, 1);
+            error = run_round(sample, rounds[round], job, &book);
+        error = first_error(error, job_advance(job, 1));
     }
-    progress_end(&progress);
+    job_end(job);
     if (!error)
         error = book_file_pack(book, file);
     book_free(book);
@@ -89,6 +88,7 @@ int train_book(const struct sample *sample, bool words_only, struct book_file *f
 
 struct estimate {
     const struct sample *sample;
+    struct job *job;
     struct coder *coder;
     _Atomic uint64_t stored_bytes;
 };
@@ -101,13 +101,14 @@ static int encode_chunk(void *context, size_t index, unsigned thread)
     uint8_t stored[BLOCK_MAX_STORED_BYTES];
     int size = coder_encode(estimate->coder, chunk->bytes, chunk->size, stored);
     estimate->stored_bytes += (uint64_t)MAX(size, 0) + REF_BYTES;
-    return MIN(size, 0);
+    return size < 0 ? size : job_check(estimate->job);
 }
 
-int64_t train_estimate(const struct sample *sample, const struct codec *codec)
+int64_t train_estimate(const struct sample *sample, const struct codec *codec, struct job *job)
 {
-    struct estimate estimate = {sample, coder_new(&(struct coder_options){.writing = codec}), 0};
-    int error = estimate.coder ? parallel_for(sample->count, cpu_count(), encode_chunk, &estimate)
+    struct estimate estimate = {sample, job, coder_new(&(struct coder_options){.writing = codec}),
+                                0};
+    int error = estimate.coder ? parallel_for(sample->count, job->threads, encode_chunk, &estimate)
                                : -ENOMEM;
     coder_free(estimate.coder);
     if (error)

@@ -2,13 +2,14 @@
 #ifndef HUFFFS_TRAIN_H
 #define HUFFFS_TRAIN_H
 
+#include "core/base/job.h"
 #include "core/codec/book_file.h"
 #include "core/train/sample.h"
 
-/* Shows its progress on a terminal. */
-int train_book(const struct sample *sample, bool words_only, struct book_file *file);
+int train_book(const struct sample *sample, bool words_only, struct job *job,
+               struct book_file *file);
 
 /* The bytes that the sampled tree would take as blobs of this book (or none), the book left out. */
-int64_t train_estimate(const struct sample *sample, const struct codec *codec);
+int64_t train_estimate(const struct sample *sample, const struct codec *codec, struct job *job);
 
 #endif

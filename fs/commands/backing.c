@@ -3,6 +3,7 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/base/path.h"
+#include "core/blob/book_cache.h"
 #include "core/cli/book_option.h"
 #include "core/store/walk.h"
 #include "fs/commands/mounted.h"
@@ -24,11 +25,6 @@ void given_book_free(struct given_book *book)
     free(book->file.bytes);
     codec_free(book->codec);
     *book = (struct given_book){0};
-}
-
-bool book_is_empty(const struct codec *codec)
-{
-    return book_entry_count(codec_book(codec)) == 0;
 }
 
 static void explain(const char *path, enum store_access access, int error)
@@ -78,7 +74,8 @@ int backing_resolve(const char *path, char resolved[PATH_MAX])
     (void)snprintf(resolved, PATH_MAX, "%s", path);
     if (!find_mount(path, &mounted))
         return 0;
-    (void)mounted_ask(&mounted, IOCTL_SETTLE, NULL); /* so that open files count as they are now */
+    (void)mounted_ask(&mounted, IOCTL_CHECKPOINT,
+                      NULL); /* so that open files count as they are now */
     const char *name;
     char *inside = path_join(mounted.inside, ".");
     int root = open(mounted.backing, O_PATH | O_DIRECTORY | O_CLOEXEC);
@@ -122,10 +119,10 @@ int backing_open(const char *path, enum store_access access, bool even_leaving,
 }
 
 /* A lost book is no reason to keep people from the files that do not need it. */
-static const struct codec *last_book(const char *path, struct store *store)
+static struct codec *last_book(const char *path, struct store *store)
 {
     uint64_t id;
-    const struct codec *codec = NULL;
+    struct codec *codec = NULL;
     int error = books_current(store, &id);
     if (error && error != -ENOENT)
         complain("%s: %s/current: %s; writing with no book until --book names one", path,
@@ -136,32 +133,28 @@ static const struct codec *last_book(const char *path, struct store *store)
     return codec;
 }
 
-int backing_begin(const char *path, struct store *store, struct given_book *book,
-                  unsigned coding_flags, const struct codec **writing)
+int backing_begin(const char *path, struct store *store, const struct given_book *book,
+                  unsigned coding_flags)
 {
     bool writes = store->access == STORE_WRITE;
-    const struct codec *codec = NULL;
+    struct codec *given = book ? book->codec : NULL;
+    uint64_t last;
+    bool as_current = given && (!codec_is_empty(given) || books_current(store, &last) < 0);
     int error = 0;
-    if (book && book->codec) {
-        uint64_t last;
-        bool as_current = !book_is_empty(book->codec) || books_current(store, &last) < 0;
-        error = writes ? books_install(store, &book->file, as_current) : 0;
-        if (error) {
-            complain("%s: cannot store the book: %s", path, error_text(error));
-            return error;
-        }
-        codec = writes && as_current ? book->codec : NULL;
-        error = books_adopt(store, book->codec);
-        book->codec = NULL;
+    if (given)
+        error = writes ? books_install(store, &book->file, as_current)
+                       : book_cache_pin(store->books, given);
+    if (error) {
+        complain("%s: cannot store the book: %s", path, error_text(error));
+        return error;
     }
-    if (writes && !codec)
-        codec = last_book(path, store);
-    if (!error)
-        error = store_begin(store, codec, coding_flags);
+    struct codec *writing = NULL;
+    if (writes)
+        writing = as_current ? codec_hold(given) : last_book(path, store);
+    error = store_begin(store, writing, coding_flags);
+    codec_free(writing);
     if (error)
         complain("%s: %s", path, error_text(error));
-    if (writing)
-        *writing = codec;
     return error;
 }
 

@@ -2,7 +2,9 @@
 #ifndef HUFFFS_BACKING_H
 #define HUFFFS_BACKING_H
 
+#include "core/cli/message.h"
 #include "core/store/books.h"
+#include "core/store/open.h"
 
 /* A book from the command line. Starts as zeros, which means none. */
 struct given_book {
@@ -12,9 +14,6 @@ struct given_book {
 
 int given_book_load(const char *path, bool for_encoding, struct given_book *book);
 void given_book_free(struct given_book *book);
-
-/* Whether the book has no entries, and so counts as none. */
-bool book_is_empty(const struct codec *codec);
 
 /* Whether `path` is a hufffs mount or a folder in one, and no backing directory. It says so. */
 bool backing_is_mount(const char *path);
@@ -31,10 +30,10 @@ int backing_open(const char *path, enum store_access access, bool even_leaving,
 
 /*
  * Begins the store. A writer stores the given book and writes with it, or else with the last one.
- * `book` may be NULL. The store takes over its codec. *writing (may be NULL) gets the book in use.
+ * `book` may be NULL.
  */
-int backing_begin(const char *path, struct store *store, struct given_book *book,
-                  unsigned coding_flags, const struct codec **writing);
+int backing_begin(const char *path, struct store *store, const struct given_book *book,
+                  unsigned coding_flags);
 
 /* Closes the store, and returns the exit status. */
 int backing_close(const char *path, struct store *store, bool failed);

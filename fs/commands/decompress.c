@@ -1,211 +1,18 @@
-/*
- * hufffs --decompress. First every blob becomes plain, and the directory stays mountable. Then the
- * entries that lay aside take their true names. Some now look like blobs, so a marker records that
- * no later run may decode them.
- */
+/* hufffs --decompress. */
+#include "core/maintain/decompress.h"
 #include "core/base/error.h"
-#include "core/base/fd.h"
-#include "core/content/meta.h"
-#include "core/maintain/needs.h"
-#include "core/store/walk.h"
+#include "core/maintain/plan.h"
+#include "fs/commands/advice.h"
 #include "fs/commands/backing.h"
-#include "fs/commands/migrate.h"
 #include "fs/commands/verbs.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
-/* Renames `from` to the first free name that starts with `stem`, which it writes to `name`. */
-static int move_to_free_name(int from_dir, const char *from, int dir, const char *stem,
-                             char name[32])
+static int explain_missing_folder(const char *backing, struct store *store, struct job *job)
 {
-    (void)snprintf(name, 32, "%s", stem);
-    for (unsigned number = 2; faccessat(dir, name, F_OK, AT_SYMLINK_NOFOLLOW) == 0; number++)
-        (void)snprintf(name, 32, "%s-%u", stem, number);
-    return check_call(renameat(from_dir, from, dir, name));
-}
-
-static int move_unless_taken(int from, const char *name, int to)
-{
-    bool taken = faccessat(to, name, F_OK, AT_SYMLINK_NOFOLLOW) == 0;
-    return taken ? -EEXIST : check_call(renameat(from, name, to, name));
-}
-
-/* What someone else has put into our folder is not ours to delete. */
-static int keep_strangers(struct store *store)
-{
-    struct names names;
-    int error = names_list_raw(store->folder, &names);
-    for (size_t i = 0; i < names.count && !error; i++) {
-        const char *name = names.items[i];
-        if (store_owns_name(name))
-            continue;
-        int kept = store_subfolder(store, KEPT_FOLDER);
-        error = kept < 0 ? kept : move_unless_taken(store->folder, name, kept);
-        fd_close(kept);
-    }
-    names_free(&names);
-    return error;
-}
-
-/* Content that was set aside joins the tree, to be decompressed with the rest. */
-static int surface_kept(struct store *store)
-{
-    if (unlinkat(store->folder, KEPT_FOLDER, AT_REMOVEDIR) == 0 || errno == ENOENT)
-        return 0;
-    char name[32];
-    int error = move_to_free_name(store->folder, KEPT_FOLDER, store->root, LEFT_FOLDER, name);
-    if (!error)
-        complain("content that had been set aside is now in %s/", name);
-    return error;
-}
-
-static int move_all(int from, int to, bool reserved_too)
-{
-    struct names names;
-    int error = names_list_raw(from, &names);
-    for (size_t i = 0; i < names.count && !error; i++) {
-        const char *name = names.items[i];
-        if (reserved_too || !name_is_reserved(name))
-            error = move_unless_taken(from, name, to);
-    }
-    names_free(&names);
-    return error;
-}
-
-/* Brings back what lies aside in a folder: with `reserved_too`, even entries named like ours. */
-static int restore_names(int dir, bool reserved_too)
-{
-    struct meta_kept kept;
-    int error = meta_unlock_dir(dir, &kept);
-    if (error)
-        return error;
-    int aside = fd_open(dir, PLAIN_FOLDER, O_PATH | O_DIRECTORY, 0);
-    if (aside >= 0)
-        error = move_all(aside, dir, false);
-    names_tidy(dir);
-    if (!error && aside >= 0 && reserved_too &&
-        faccessat(dir, PLAIN_FOLDER, F_OK, AT_SYMLINK_NOFOLLOW) == 0) {
-        char name[32]; /* one of them may need the very name of the folder */
-        error = move_to_free_name(dir, PLAIN_FOLDER, dir, "hufffs-aside", name);
-        if (!error && !(error = move_all(aside, dir, true)))
-            error = check_call(unlinkat(dir, name, AT_REMOVEDIR));
-    }
-    fd_close(aside);
-    meta_restore(dir, &kept);
-    return error;
-}
-
-static int leave_folder(void *plan, int dir, const char *path)
-{
-    int error = restore_names(dir, true);
-    return error ? plan_fail(plan, path, error) : 0;
-}
-
-static void name_need(void *context, const char *path, uint64_t id)
-{
-    (void)context;
-    complain("%s is a blob under another name, and needs book " BOOK_ID_FORMAT, path, id);
-}
-
-static void name_doubt(void *context, const char *path, int error)
-{
-    (void)context;
-    complain("%s may be a blob that needs a book: %s", path, error_text(error));
-}
-
-static int leave_book(struct store *store, uint64_t id)
-{
-    struct book_file file = {0};
-    int error = -E_NO_BOOK;
-    for (int copy = 0; copy < BOOK_COPIES && error; copy++) {
-        free(file.bytes);
-        error = books_read_copy(store, id, copy, &file);
-    }
-    if (error) {
-        free(file.bytes);
-        return error_is_format(error) ? 0 : error; /* it is lost already */
-    }
-    (void)mkdirat(store->root, LEFT_FOLDER, S_IRWXU);
-    int dir = fd_open(store->root, LEFT_FOLDER, O_PATH | O_DIRECTORY, 0);
-    struct book_name name = books_name(id, 0);
-    error = dir < 0 ? dir : store_put_in(store, dir, name.text, file.bytes, file.size);
-    if (!error)
-        complain("%s/%s is kept, and 'hcz -d -i FILE' finds it", LEFT_FOLDER, name.text);
-    fd_close(dir);
-    free(file.bytes);
-    return error;
-}
-
-/* No blob is served any more, but a plain file may be one, such as a sync tool's conflict copy. */
-static int leave_needed_books(struct store *store)
-{
-    struct needs needs = {name_need, name_doubt, .context = NULL};
-    uint64_t *ids = NULL;
-    size_t count = 0;
-    int error = books_list(store, &ids, &count);
-    if (!error && count > 0)
-        error = needs_find(store, &needs);
-    for (size_t i = 0; i < count && !error; i++)
-        if (needs_book(&needs, ids[i]))
-            error = leave_book(store, ids[i]);
-    usage_free(&needs.usage);
-    free(ids);
-    return error;
-}
-
-static int decode_all(struct plan *plan)
-{
-    struct store *store = plan->store;
-    int error = plan_clear_twins(plan);
-    if (!error)
-        error = keep_strangers(store);
-    if (!error)
-        error = surface_kept(store);
-    if (!error)
-        error = plan_make(plan);
-    if (!error)
-        error = migrate(plan, NULL);
-    if (error || plan->failed || (error = leave_needed_books(store)))
-        return error;
-    int marker = store_touch(store, LEAVING_FILE);
-    fd_close(marker);
-    return marker < 0 ? marker : fd_sync_dir(store->folder);
-}
-
-static int leave(struct plan *plan)
-{
-    struct store *store = plan->store;
-    struct walker walker = {.trouble = plan_fail, .context = plan, .leave = leave_folder};
-    int error = walk_tree(store->root, "", &walker);
-    if (!error)
-        error = restore_names(store->root, false);
-    if (!error)
-        error = store_sync(store);
-    if (error || plan->failed)
-        return error;
-    error = store_remove(store);
-    if (!error)
-        error = restore_names(store->root, true);
-    return error ? error : fd_sync_dir(store->root);
-}
-
-/*
- * A tree with no folder of ours may be one that an earlier run has finished, with a few .hcz files
- * of the user's own. If blobs need a book or are most of its files, the folder was lost.
- */
-static int explain_missing_folder(const char *backing, struct store *store)
-{
-    struct needs needs = {0};
-    int error = store_begin(store, NULL, 0);
-    if (!error)
-        error = needs_find(store, &needs);
-    bool needs_books = needs.usage.book_count > 0 &&
-                       faccessat(store->root, LEFT_FOLDER, F_OK, AT_SYMLINK_NOFOLLOW) < 0;
-    bool was_lost = error || (needs.blobs > 0 && needs_books) || needs.blobs > needs.plain_files;
-    usage_free(&needs.usage);
+    bool was_lost = store_begin(store, NULL, 0) < 0 || decompress_lost_folder(store, job) != 0;
     if (was_lost)
         complain("%s has blobs but no %s folder, so nothing was done; restore that folder from a "
                  "backup, or make it anew by mounting once, with --book if the blobs need one",
@@ -217,7 +24,7 @@ static int explain_missing_folder(const char *backing, struct store *store)
 }
 
 /* A tree that is not ours may hold .hcz files that are not ours to decode. Returns 1 to go on. */
-static int is_backing_directory(const char *backing)
+static int is_backing_directory(const char *backing, struct job *job)
 {
     struct store *store;
     int result = backing_open(backing, STORE_PEEK, true, &store);
@@ -225,9 +32,9 @@ static int is_backing_directory(const char *backing)
         return result;
     /* An empty folder of ours is all that a run leaves if it is killed at its very end. */
     if (store->folder < 0 || unlinkat(store->root, STORE_FOLDER, AT_REMOVEDIR) == 0)
-        result = explain_missing_folder(backing, store);
+        result = explain_missing_folder(backing, store, job);
     else /* once names are being restored, a folder that is named like ours is the user's */
-        result = !store_has(store, LEAVING_FILE) && plan_meets_another(backing) ? -EEXIST : 1;
+        result = !store_has(store, LEAVING_FILE) && plan_meets_another(backing, job) ? -EEXIST : 1;
     (void)store_close(store);
     return result;
 }
@@ -235,21 +42,18 @@ static int is_backing_directory(const char *backing)
 int verb_decompress(const struct options *options)
 {
     const char *backing = options->operands[0];
-    struct plan plan = {.to_blobs = false};
-    int error = is_backing_directory(backing);
-    if (error <= 0 || backing_open(backing, STORE_WRITE, true, &plan.store) < 0)
+    struct adviser adviser;
+    struct job *job = adviser_start(&adviser);
+    struct store *store;
+    int error = is_backing_directory(backing, job);
+    if (error <= 0 || backing_open(backing, STORE_WRITE, true, &store) < 0)
         return error == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
 
-    error = 0;
-    if (!store_has(plan.store, LEAVING_FILE) && !(error = store_begin(plan.store, NULL, 0)))
-        error = decode_all(&plan);
-    if (!error && !plan.failed)
-        error = leave(&plan);
+    error = decompress_tree(store, job);
     if (error)
         complain("%s: %s", backing, error_text(error));
-    else if (plan.failed)
+    else if (job->failures > 0)
         complain("%s is not wholly decompressed", backing);
-    plan_advise(&plan);
-    plan_free(&plan);
-    return backing_close(backing, plan.store, error || plan.failed);
+    adviser_advise(&adviser);
+    return backing_close(backing, store, error || job->failures > 0);
 }

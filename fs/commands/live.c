@@ -1,6 +1,9 @@
 /* The commands that act on a live mount: --sync, --unmount, and -o remount. */
 #include "core/base/error.h"
+#include "core/cli/message.h"
 #include "core/store/lock.h"
+#include "core/store/open.h"
+#include "core/store/sync.h"
 #include "fs/commands/mounted.h"
 #include "fs/commands/verbs.h"
 #include "fs/fuse/control.h"
@@ -47,14 +50,14 @@ int verb_sync(const struct options *options)
 /* While the daemon can still answer, so that a failure reaches the user. */
 static int settle(const struct mounted *mounted)
 {
-    int error = mounted_ask(mounted, IOCTL_SETTLE, NULL);
+    int error = mounted_ask(mounted, IOCTL_CHECKPOINT, NULL);
     return error == -ENOTCONN || error == -EACCES ? 0 : error;
 }
 
 static bool has_writer(const char *backing)
 {
     struct store *store;
-    if (store_open(backing, STORE_PEEK, complain, &store) < 0)
+    if (store_open(backing, STORE_PEEK, NULL, &store) < 0)
         return true; /* the daemon refuses by itself what it must */
     bool has = lock_has_writer(store);
     (void)store_close(store);
@@ -105,7 +108,7 @@ static bool detach(char *mountpoint)
 static int await_daemon(const char *backing)
 {
     struct store *store;
-    if (store_open(backing, STORE_PEEK, complain, &store) < 0)
+    if (store_open(backing, STORE_PEEK, NULL, &store) < 0)
         return 0; /* not ours to look into: the daemon has settled all the same */
     int error = 0;
     if (lock_await_writer(store) == 0 && store_has(store, MARKER_FILE))

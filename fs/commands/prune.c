@@ -1,60 +1,37 @@
-/* hufffs --prune: removes the books that are not current and that no file needs. */
+/* hufffs --prune. */
+#include "core/maintain/prune.h"
 #include "core/base/error.h"
-#include "core/maintain/needs.h"
-#include "core/store/guard.h"
+#include "core/cli/terminal.h"
 #include "fs/commands/backing.h"
 #include "fs/commands/verbs.h"
 
 #include <stdlib.h>
 
-static void name_doubt(void *context, const char *path, int error)
+static void name_book(struct job *job, uint64_t id)
 {
-    (void)context;
-    complain("%s: %s", path, error_text(error));
+    (void)job;
+    say("removed book " BOOK_ID_FORMAT, id);
 }
 
-static int remove_books(struct store *store, const struct needs *needs)
+/* Returns whether it failed. */
+static bool prune(const char *backing, struct store *store)
 {
-    uint64_t *ids;
-    size_t count;
-    size_t removed = 0;
-    uint64_t current;
-    bool has_current = books_current(store, &current) == 0;
-    int error = books_list(store, &ids, &count);
-    for (size_t i = 0; i < count && !error; i++) {
-        if (needs_book(needs, ids[i]) || (has_current && ids[i] == current))
-            continue;
-        if (!(error = books_remove(store, ids[i])))
-            say("removed book " BOOK_ID_FORMAT, ids[i]);
-        removed += !error;
-    }
-    free(ids);
-    if (removed == 0 && !error)
+    struct terminal terminal;
+    struct job *job = terminal_start(&terminal);
+    int result = store_begin(store, NULL, 0);
+    if (result == 0)
+        result = prune_books(store, job, name_book);
+    if (result < 0)
+        complain("%s: %s", backing, error_text(result));
+    else if (job->failures > 0)
+        complain("%s: no book was removed, as the files named above may need any", backing);
+    else if (result == 0)
         say("nothing to remove: every book is in use");
-    if (removed > 0)
+    else
         say("Blobs in older backups may need a removed book. Restore such a blob together with the "
             "books in that backup's " STORE_FOLDER ". Make your next backup with 'rsync "
             "--checksum', or into a new folder.");
-    return error;
-}
-
-static int prune(const char *backing, struct store *store)
-{
-    struct needs needs = {.on_doubt = name_doubt};
-    int error = store_begin(store, NULL, 0);
-    if (!error)
-        error = needs_find(store, &needs);
-    if (!error) /* a file that was just deleted must not come back without its book */
-        error = store_sync(store);
-    guard_stop(store);
-    if (!error && !needs.in_doubt)
-        error = remove_books(store, &needs);
-    if (error)
-        complain("%s: %s", backing, error_text(error));
-    else if (needs.in_doubt)
-        complain("%s: no book was removed, as the files named above may need any", backing);
-    usage_free(&needs.usage);
-    return error || needs.in_doubt;
+    return result < 0 || job->failures > 0;
 }
 
 int verb_prune(const struct options *options)

@@ -2,98 +2,103 @@
 
 #include "core/base/bytes.h"
 #include "core/base/error.h"
+#include "core/base/lock_order.h"
 
 #include <pthread.h>
 #include <stdlib.h>
 
-enum { MAX_WORKERS = 16, MIN_PAGES = 8 };
+enum { MAX_THREADS = 16, MIN_BUFFERS = 8 };
 
-/* A page that nobody is using waits in one queue, oldest first. */
+/* A buffer that nobody is using waits in one queue, oldest first. */
 struct cache {
     pthread_mutex_t lock;
-    pthread_cond_t page_freed; /* some page is no longer busy or being read */
+    pthread_cond_t buffer_freed; /* some buffer is no longer busy or being read */
     pthread_cond_t work;
-    struct table pages;
+    struct table buffers;
     size_t budget;
     size_t allocated;
 
     struct list spare; /* belong to nobody; the latest is reused first, being still warm */
     struct list clean;
-    struct list wanted; /* for the workers to decode */
-    struct list ripe;   /* for the workers to store: written up to their end */
+    struct list wanted; /* for the threads to decode */
+    struct list ripe;   /* for the threads to store: written up to their end */
     struct list dirty;  /* may be written further */
 
     bool stopping;
-    unsigned worker_count;
-    pthread_t workers[MAX_WORKERS];
+    unsigned thread_count;
+    pthread_t threads[MAX_THREADS];
 };
 
-static struct page *first_of(const struct list *queue)
+static struct buffer *first_of(const struct list *queue)
 {
-    return list_is_empty(queue) ? NULL : CONTAINER_OF(queue->next, struct page, queue);
+    return list_is_empty(queue) ? NULL : CONTAINER_OF(queue->next, struct buffer, queue);
 }
 
-static uint64_t block_of(const struct page *page)
+static uint64_t block_of(const struct buffer *buffer)
 {
-    return page->by_block.key[1];
+    return buffer->by_block.key[1];
 }
 
-static struct page *find(const struct cache *cache, const struct cache_owner *owner, uint64_t block)
+static struct buffer *find(const struct cache *cache, const struct cache_owner *owner,
+                           uint64_t block)
 {
-    struct table_link *link = table_find(&cache->pages, (uintptr_t)owner, block);
-    return link ? CONTAINER_OF(link, struct page, by_block) : NULL;
+    struct table_link *link = table_find(&cache->buffers, (uintptr_t)owner, block);
+    return link ? CONTAINER_OF(link, struct buffer, by_block) : NULL;
 }
 
-static void discard(struct cache *cache, struct page *page)
+static void discard(struct cache *cache, struct buffer *buffer)
 {
-    table_remove(&cache->pages, &page->by_block);
-    list_remove(&page->of_owner);
-    list_append(&cache->spare, &page->queue);
+    assert_locked(&cache->lock);
+    table_remove(&cache->buffers, &buffer->by_block);
+    list_remove(&buffer->of_owner);
+    list_append(&cache->spare, &buffer->queue);
 }
 
-/* The slow work on a page is done between these two, without the lock. */
-static void begin_work(struct cache *cache, struct page *page)
+/* The slow work on a buffer is done between these two, without the lock. */
+static void begin_work(struct cache *cache, struct buffer *buffer)
 {
-    page->busy = true;
-    list_remove(&page->queue);
+    assert_locked(&cache->lock);
+    buffer->busy = true;
+    list_remove(&buffer->queue);
     pthread_mutex_unlock(&cache->lock);
 }
 
-static void end_work(struct cache *cache, struct page *page)
+static void end_work(struct cache *cache, struct buffer *buffer)
 {
     pthread_mutex_lock(&cache->lock);
-    page->busy = false;
-    pthread_cond_broadcast(&cache->page_freed);
+    buffer->busy = false;
+    pthread_cond_broadcast(&cache->buffer_freed);
 }
 
-/* After a failure the page is gone. */
-static int load(struct cache *cache, struct page *page)
+/* After a failure the buffer is gone. */
+static int load(struct cache *cache, struct buffer *buffer)
 {
-    begin_work(cache, page);
-    int filled = blob_read_block(page->owner->blob, block_of(page), page->text);
-    end_work(cache, page);
+    begin_work(cache, buffer);
+    int filled = content_read_held(buffer->owner->content, block_of(buffer), buffer->text);
+    end_work(cache, buffer);
     if (filled < 0) {
-        discard(cache, page);
+        discard(cache, buffer);
         return filled;
     }
-    page->filled = (size_t)filled;
-    page->state = PAGE_CLEAN;
-    list_append(&cache->clean, &page->queue);
+    buffer->filled = (size_t)filled;
+    buffer->state = BUFFER_CLEAN;
+    list_append(&cache->clean, &buffer->queue);
     return 0;
 }
 
-static void store(struct cache *cache, struct page *page)
+static void store(struct cache *cache, struct buffer *buffer)
 {
-    begin_work(cache, page);
-    int error = blob_write_block(page->owner->blob, block_of(page), page->text, page->filled);
+    begin_work(cache, buffer);
+    int error =
+        content_write(buffer->owner->content, block_of(buffer), buffer->text, buffer->filled);
     if (error)
-        page->owner->on_lost(page->owner, block_of(page), error);
-    end_work(cache, page);
-    page->state = PAGE_CLEAN;
-    if (error || page->filled == BLOCK_BYTES)
-        discard(cache, page);
+        buffer->owner->on_lost(buffer->owner, block_of(buffer), error);
+    end_work(cache, buffer);
+    buffer->state = BUFFER_CLEAN;
+    if (error || buffer->filled == BLOCK_BYTES)
+        discard(cache, buffer);
     else
-        list_append(&cache->clean, &page->queue);
+        list_append(&cache->clean, &buffer->queue);
 }
 
 static bool has_room(const struct cache *cache)
@@ -102,77 +107,80 @@ static bool has_room(const struct cache *cache)
            !list_is_empty(&cache->clean);
 }
 
-/* Goes over the budget if every page is in use by some request; so by a few requests at most. */
-static struct page *add_page(struct cache *cache, struct cache_owner *owner, uint64_t block)
+/* Goes over the budget if every buffer is in use by some request; so by a few requests at most. */
+static struct buffer *add_buffer(struct cache *cache, struct cache_owner *owner, uint64_t block)
 {
     if (list_is_empty(&cache->spare) && cache->allocated >= cache->budget &&
         first_of(&cache->clean))
         discard(cache, first_of(&cache->clean));
-    struct page *page;
+    struct buffer *buffer;
     if (list_is_empty(&cache->spare)) {
-        if (!(page = malloc(sizeof *page)))
+        if (!(buffer = malloc(sizeof *buffer)))
             return NULL;
         cache->allocated++;
     } else {
-        page = CONTAINER_OF(cache->spare.previous, struct page, queue);
-        list_remove(&page->queue);
+        buffer = CONTAINER_OF(cache->spare.previous, struct buffer, queue);
+        list_remove(&buffer->queue);
     }
-    list_init(&page->queue);
-    list_init(&page->of_owner);
-    page->owner = owner;
-    page->state = PAGE_UNREAD;
-    page->busy = false;
-    page->readers = 0;
-    page->filled = 0;
-    table_add(&cache->pages, &page->by_block, (uintptr_t)owner, block);
-    list_append(&owner->pages, &page->of_owner);
-    return page;
+    list_init(&buffer->queue);
+    list_init(&buffer->of_owner);
+    buffer->owner = owner;
+    buffer->state = BUFFER_UNREAD;
+    buffer->busy = false;
+    buffer->readers = 0;
+    buffer->filled = 0;
+    table_add(&cache->buffers, &buffer->by_block, (uintptr_t)owner, block);
+    list_append(&owner->buffers, &buffer->of_owner);
+    return buffer;
 }
 
-/* Finds or adds a page that is not busy. With the cache full, it first helps to make room. */
-static struct page *obtain(struct cache *cache, struct cache_owner *owner, uint64_t block,
-                           bool to_write)
+/* Finds or adds a buffer that is not busy. With the cache full, it first helps to make room. */
+static struct buffer *obtain(struct cache *cache, struct cache_owner *owner, uint64_t block,
+                             bool to_write)
 {
     for (;;) {
-        struct page *page = find(cache, owner, block);
-        if (page && !page->busy && !(to_write && page->readers > 0))
-            return page;
-        struct page *oldest = first_of(list_is_empty(&cache->ripe) ? &cache->dirty : &cache->ripe);
-        if (page && !to_write && first_of(&cache->wanted))
+        struct buffer *buffer = find(cache, owner, block);
+        if (buffer && !buffer->busy && !(to_write && buffer->readers > 0))
+            return buffer;
+        struct buffer *oldest =
+            first_of(list_is_empty(&cache->ripe) ? &cache->dirty : &cache->ripe);
+        if (buffer && !to_write && first_of(&cache->wanted))
             (void)load(cache, first_of(&cache->wanted)); /* rather than wait idle */
-        else if (page)
-            pthread_cond_wait(&cache->page_freed, &cache->lock);
+        else if (buffer)
+            pthread_cond_wait(&cache->buffer_freed, &cache->lock);
         else if (has_room(cache) || !oldest)
-            return add_page(cache, owner, block);
+            return add_buffer(cache, owner, block);
         else
             store(cache, oldest);
     }
 }
 
-int cache_read(struct cache *cache, struct cache_owner *owner, uint64_t block, struct page **page)
+int cache_read(struct cache *cache, struct cache_owner *owner, uint64_t block,
+               struct buffer **buffer)
 {
     pthread_mutex_lock(&cache->lock);
-    *page = obtain(cache, owner, block, false);
-    int error = *page ? 0 : -ENOMEM;
-    if (!error && (*page)->state == PAGE_UNREAD)
-        error = load(cache, *page);
+    *buffer = obtain(cache, owner, block, false);
+    int error = *buffer ? 0 : -ENOMEM;
+    if (!error && (*buffer)->state == BUFFER_UNREAD)
+        error = load(cache, *buffer);
     if (!error) {
-        (*page)->readers++;
-        list_remove(&(*page)->queue);
+        (*buffer)->readers++;
+        list_remove(&(*buffer)->queue);
     }
     pthread_mutex_unlock(&cache->lock);
     return error;
 }
 
-void cache_read_done(struct cache *cache, struct page *page, bool spent)
+void cache_read_done(struct cache *cache, struct buffer *buffer, bool spent)
 {
     pthread_mutex_lock(&cache->lock);
-    if (--page->readers == 0) {
-        pthread_cond_broadcast(&cache->page_freed);
-        if (page->state == PAGE_CLEAN && spent)
-            discard(cache, page);
+    if (--buffer->readers == 0) {
+        pthread_cond_broadcast(&cache->buffer_freed);
+        if (buffer->state == BUFFER_CLEAN && spent)
+            discard(cache, buffer);
         else
-            list_append(page->state == PAGE_CLEAN ? &cache->clean : &cache->dirty, &page->queue);
+            list_append(buffer->state == BUFFER_CLEAN ? &cache->clean : &cache->dirty,
+                        &buffer->queue);
     }
     pthread_mutex_unlock(&cache->lock);
 }
@@ -180,12 +188,12 @@ void cache_read_done(struct cache *cache, struct page *page, bool spent)
 void cache_read_ahead(struct cache *cache, struct cache_owner *owner, uint64_t block)
 {
     pthread_mutex_lock(&cache->lock);
-    struct page *page =
-        has_room(cache) && !find(cache, owner, block) ? add_page(cache, owner, block) : NULL;
-    if (page)
-        list_append(&cache->wanted, &page->queue);
+    struct buffer *buffer =
+        has_room(cache) && !find(cache, owner, block) ? add_buffer(cache, owner, block) : NULL;
+    if (buffer)
+        list_append(&cache->wanted, &buffer->queue);
     pthread_mutex_unlock(&cache->lock);
-    if (page)
+    if (buffer)
         pthread_cond_signal(&cache->work);
 }
 
@@ -193,20 +201,20 @@ int cache_write(struct cache *cache, struct cache_owner *owner, uint64_t block, 
                 const uint8_t *bytes, size_t size, bool keep)
 {
     pthread_mutex_lock(&cache->lock);
-    struct page *page = obtain(cache, owner, block, true);
-    int error = page ? 0 : -ENOMEM;
-    if (!error && keep && page->state == PAGE_UNREAD)
-        error = load(cache, page);
+    struct buffer *buffer = obtain(cache, owner, block, true);
+    int error = buffer ? 0 : -ENOMEM;
+    if (!error && keep && buffer->state == BUFFER_UNREAD)
+        error = load(cache, buffer);
     bool ripe = !error && offset + size == BLOCK_BYTES;
     if (!error) {
-        begin_work(cache, page);
-        if (offset > page->filled)
-            memset(page->text + page->filled, 0, offset - page->filled);
-        memcpy(page->text + offset, bytes, size);
-        page->filled = MAX(page->filled, offset + size);
-        end_work(cache, page);
-        page->state = PAGE_DIRTY;
-        list_append(ripe ? &cache->ripe : &cache->dirty, &page->queue);
+        begin_work(cache, buffer);
+        if (offset > buffer->filled)
+            memset(buffer->text + buffer->filled, 0, offset - buffer->filled);
+        memcpy(buffer->text + offset, bytes, size);
+        buffer->filled = MAX(buffer->filled, offset + size);
+        end_work(cache, buffer);
+        buffer->state = BUFFER_DIRTY;
+        list_append(ripe ? &cache->ripe : &cache->dirty, &buffer->queue);
     }
     pthread_mutex_unlock(&cache->lock);
     if (ripe)
@@ -214,14 +222,14 @@ int cache_write(struct cache *cache, struct cache_owner *owner, uint64_t block, 
     return error;
 }
 
-/* Hands the owner's dirty pages to the workers. */
+/* Hands the owner's dirty buffers to the threads. */
 static void ripen(struct cache *cache, struct cache_owner *owner)
 {
     size_t count = 0;
-    for (struct list *link = owner->pages.next; link != &owner->pages; link = link->next) {
-        struct page *page = CONTAINER_OF(link, struct page, of_owner);
-        if (page->state == PAGE_DIRTY && !page->busy) {
-            list_append(&cache->ripe, &page->queue);
+    for (struct list *link = owner->buffers.next; link != &owner->buffers; link = link->next) {
+        struct buffer *buffer = CONTAINER_OF(link, struct buffer, of_owner);
+        if (buffer->state == BUFFER_DIRTY && !buffer->busy) {
+            list_append(&cache->ripe, &buffer->queue);
             count++;
         }
     }
@@ -234,18 +242,18 @@ void cache_flush(struct cache *cache, struct cache_owner *owner)
     pthread_mutex_lock(&cache->lock);
     ripen(cache, owner);
     for (bool pending = true; pending;) {
-        struct page *next = NULL;
+        struct buffer *next = NULL;
         pending = false;
-        for (struct list *link = owner->pages.next; link != &owner->pages && !next;
+        for (struct list *link = owner->buffers.next; link != &owner->buffers && !next;
              link = link->next) {
-            struct page *page = CONTAINER_OF(link, struct page, of_owner);
-            pending |= page->state == PAGE_DIRTY;
-            next = page->state == PAGE_DIRTY && !page->busy ? page : NULL;
+            struct buffer *buffer = CONTAINER_OF(link, struct buffer, of_owner);
+            pending |= buffer->state == BUFFER_DIRTY;
+            next = buffer->state == BUFFER_DIRTY && !buffer->busy ? buffer : NULL;
         }
         if (next)
             store(cache, next);
         else if (pending)
-            pthread_cond_wait(&cache->page_freed, &cache->lock);
+            pthread_cond_wait(&cache->buffer_freed, &cache->lock);
     }
     pthread_mutex_unlock(&cache->lock);
 }
@@ -255,16 +263,16 @@ void cache_drop(struct cache *cache, struct cache_owner *owner, uint64_t first, 
     pthread_mutex_lock(&cache->lock);
     for (bool busy = true; busy;) {
         busy = false;
-        for (struct list *link = owner->pages.next, *next; link != &owner->pages; link = next) {
-            struct page *page = CONTAINER_OF(link, struct page, of_owner);
-            bool in_range = block_of(page) >= first && block_of(page) < end;
+        for (struct list *link = owner->buffers.next, *next; link != &owner->buffers; link = next) {
+            struct buffer *buffer = CONTAINER_OF(link, struct buffer, of_owner);
+            bool in_range = block_of(buffer) >= first && block_of(buffer) < end;
             next = link->next;
-            busy |= in_range && page->busy;
-            if (in_range && !page->busy)
-                discard(cache, page);
+            busy |= in_range && buffer->busy;
+            if (in_range && !buffer->busy)
+                discard(cache, buffer);
         }
         if (busy)
-            pthread_cond_wait(&cache->page_freed, &cache->lock);
+            pthread_cond_wait(&cache->buffer_freed, &cache->lock);
     }
     pthread_mutex_unlock(&cache->lock);
 }
@@ -285,25 +293,25 @@ static void *work(void *argument)
     return NULL;
 }
 
-int cache_new(size_t budget_bytes, unsigned workers, struct cache **made)
+int cache_new(size_t budget_bytes, unsigned threads, struct cache **made)
 {
     struct cache *cache = calloc(1, sizeof *cache);
-    if (!cache || table_init(&cache->pages) < 0) {
+    if (!cache || table_init(&cache->buffers) < 0) {
         free(cache);
         return -ENOMEM;
     }
     pthread_mutex_init(&cache->lock, NULL);
-    pthread_cond_init(&cache->page_freed, NULL);
+    pthread_cond_init(&cache->buffer_freed, NULL);
     pthread_cond_init(&cache->work, NULL);
-    cache->budget = MAX(budget_bytes / sizeof(struct page), MIN_PAGES);
+    cache->budget = MAX(budget_bytes / sizeof(struct buffer), MIN_BUFFERS);
     list_init(&cache->spare);
     list_init(&cache->clean);
     list_init(&cache->wanted);
     list_init(&cache->ripe);
     list_init(&cache->dirty);
-    while (cache->worker_count < MIN(workers, MAX_WORKERS) &&
-           pthread_create(&cache->workers[cache->worker_count], NULL, work, cache) == 0)
-        cache->worker_count++;
+    while (cache->thread_count < MIN(threads, MAX_THREADS) &&
+           pthread_create(&cache->threads[cache->thread_count], NULL, work, cache) == 0)
+        cache->thread_count++;
     *made = cache;
     return 0;
 }
@@ -316,12 +324,12 @@ void cache_free(struct cache *cache)
     cache->stopping = true;
     pthread_cond_broadcast(&cache->work);
     pthread_mutex_unlock(&cache->lock);
-    while (cache->worker_count > 0)
-        pthread_join(cache->workers[--cache->worker_count], NULL);
+    while (cache->thread_count > 0)
+        pthread_join(cache->threads[--cache->thread_count], NULL);
     for (struct list *link = cache->spare.next, *next; link != &cache->spare; link = next) {
         next = link->next;
-        free(CONTAINER_OF(link, struct page, queue));
+        free(CONTAINER_OF(link, struct buffer, queue));
     }
-    table_free(&cache->pages, NULL);
+    table_free(&cache->buffers, NULL);
     free(cache);
 }

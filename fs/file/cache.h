@@ -1,7 +1,7 @@
 /*
- * Decoded blocks in memory, within a budget, and the workers that code them in the background.
+ * Decoded blocks in memory, within a budget, and the threads that code them in the background.
  *
- * The kernel caches what was read, so a page here lives only while it is of use: decoded ahead of
+ * The kernel caches what was read, so a buffer here lives only while it is of use: decoded ahead of
  * a reader, read in part, or written and not yet stored.
  */
 #ifndef HUFFFS_CACHE_H
@@ -9,21 +9,22 @@
 
 #include "core/base/list.h"
 #include "core/base/table.h"
-#include "core/blob/blob.h"
+#include "core/content/content.h"
 
-/* A blob that has pages. Any thread may store its pages, so drop them all before closing it. */
+/* Content that has buffers. Any thread may store its buffers, so drop them all before closing it.
+ */
 struct cache_owner {
-    struct blob *blob;
-    struct list pages;
+    struct content *content;
+    struct list buffers;
     void (*on_lost)(struct cache_owner *owner, uint64_t block, int error); /* a write failed */
 };
 
-struct page {
+struct buffer {
     struct table_link by_block;
     struct list of_owner;
     struct list queue;
     struct cache_owner *owner;
-    enum { PAGE_UNREAD, PAGE_CLEAN, PAGE_DIRTY } state;
+    enum { BUFFER_UNREAD, BUFFER_CLEAN, BUFFER_DIRTY } state;
     bool busy;
     unsigned readers;
 
@@ -33,16 +34,17 @@ struct page {
 
 struct cache;
 
-int cache_new(size_t budget_bytes, unsigned workers, struct cache **made);
+int cache_new(size_t budget_bytes, unsigned threads, struct cache **made);
 void cache_free(struct cache *cache);
 
-/* Lends a page to read. Take several only in ascending order. */
-int cache_read(struct cache *cache, struct cache_owner *owner, uint64_t block, struct page **page);
+/* Lends a buffer to read. Take several only in ascending order. */
+int cache_read(struct cache *cache, struct cache_owner *owner, uint64_t block,
+               struct buffer **buffer);
 
 /* `spent` says that it is unlikely to be read again. */
-void cache_read_done(struct cache *cache, struct page *page, bool spent);
+void cache_read_done(struct cache *cache, struct buffer *buffer, bool spent);
 
-/* Has a worker decode a block, if there is room. */
+/* Has one of the cache's threads decode a block, if there is room. */
 void cache_read_ahead(struct cache *cache, struct cache_owner *owner, uint64_t block);
 
 /* Changes part of a block. `keep` is false if the block holds nothing else worth reading first. */

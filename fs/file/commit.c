@@ -2,16 +2,12 @@
 
 #include "core/base/clock.h"
 #include "core/base/error.h"
-#include "core/base/fd.h"
-#include "core/content/meta.h"
 #include "core/store/guard.h"
 #include "core/store/marker.h"
+#include "core/store/sync.h"
 #include "fs/file/lengths.h"
 #include "fs/file/loss.h"
-#include "fs/fuse/notifier.h"
 #include "fs/mount/log.h"
-
-#include <unistd.h>
 
 /* A blob is compacted when it wastes more than a share of its live bytes, plus an allowance. */
 struct tolerance {
@@ -23,9 +19,15 @@ static const struct tolerance in_use = {1, 1 << 20}; /* the gaps will be filled 
 static const struct tolerance at_close = {8, 48 << 10};
 static const struct tolerance at_rest = {8, 4 << 10};
 
-static bool is_wasteful(struct blob *blob, struct tolerance tolerance)
+/* All zeros unless the file is a blob that we may change. */
+static struct blob_status upkeep_status(struct file *file)
 {
-    struct blob_status status = blob_status(blob);
+    return file->writable ? content_status(file->content).stored : (struct blob_status){0};
+}
+
+static bool is_wasteful(struct file *file, struct tolerance tolerance)
+{
+    struct blob_status status = upkeep_status(file);
     return status.wasted_bytes > status.live_bytes / tolerance.share + tolerance.bytes;
 }
 
@@ -44,6 +46,7 @@ static void stop_clock(struct file *file, _Atomic int64_t *since)
 
 void commit_note_change(struct file *file)
 {
+    assert_held(&file->lock);
     start_clock(file, &file->dirty_since);
     file->mount->written = true;
 }
@@ -52,147 +55,127 @@ void commit_note_change(struct file *file)
 static void restore_mtime(struct file *file)
 {
     pthread_mutex_lock(&file->mount->lock);
-    const struct timespec times[] = {{.tv_nsec = UTIME_OMIT}, file->inode->mtime};
+    struct timespec mtime = file->inode->mtime;
     pthread_mutex_unlock(&file->mount->lock);
-    (void)futimens(file->content.io.fd, times);
+    (void)content_set_mtime(file->content, mtime);
 }
 
 /* After umount the user may be copying the blob, so its pieces must stay where they are. */
-static bool may_move_pieces(void *mount)
+static bool may_move_pieces(void *context)
 {
-    return notifier_is_mounted(mount);
+    struct mount *mount = context;
+    return mount->kernel->is_mounted(mount);
 }
 
-static int sync_blob(struct file *file, struct tolerance tolerance)
+static int sync_content(struct file *file, enum commit_kind kind, struct tolerance tolerance)
 {
-    struct blob *blob = file->content.blob;
-    struct meta_kept kept;
-    bool keeps = meta_keep(file->content.io.fd, &kept) == 0;
-    int error = blob_sync(blob);
+    bool is_direct = !content_is_coded(file->content);
+    int error =
+        content_sync(file->content, kind == COMMIT_SYNC || (is_direct && kind != COMMIT_DATASYNC));
     file->owes_sync = false;
-    file->owes_ctime = true;
-    if (!error && is_wasteful(blob, tolerance) && may_move_pieces(file->mount)) {
+    file->owes_ctime |= file->writable;
+    if (!error && is_wasteful(file, tolerance) && may_move_pieces(file->mount)) {
         /* All is durable by now. If this fails, space is wasted and nothing is lost. */
-        int failure = blob_compact(blob, may_move_pieces, file->mount);
+        int failure = content_compact(file->content, may_move_pieces, file->mount);
         if (failure) {
             struct path_text path = inode_path(file->mount, file->inode);
             log_line("%s: cannot compact: %s", path.text, error_text(failure));
         }
     }
-    if (keeps)
-        meta_restore(file->content.io.fd, &kept);
     return error;
 }
 
-static bool must_sync(struct file *file, enum commit_kind kind, bool changed, bool unsettled)
+static bool must_sync(struct file *file, enum commit_kind kind, bool changed)
 {
+    bool is_owed = upkeep_status(file).unsettled || file->owes_sync;
     return kind == COMMIT_DATASYNC || kind == COMMIT_SYNC ||
-           (kind >= COMMIT_SETTLE && (unsettled || file->owes_sync) && !file_is_deleted(file)) ||
+           (kind >= COMMIT_SETTLE && is_owed && !file_is_deleted(file)) ||
            (changed && file->mount->store->sync_each_file);
 }
 
-/* Syncs and compacts a committed blob, as far as `kind` calls for. */
+/* Syncs and compacts committed content, as far as `kind` calls for. */
 static int follow_up(struct file *file, enum commit_kind kind, bool changed)
 {
-    struct blob *blob = file->content.blob;
     struct tolerance tolerance =
         kind == COMMIT_TIDY ? at_rest : (kind == COMMIT_CLOSE ? at_close : in_use);
     bool was_written = changed || file->unsettled_since != 0;
-    if (must_sync(file, kind, changed, blob_status(blob).unsettled) ||
-        (kind != COMMIT_ONLY && was_written && is_wasteful(blob, tolerance)))
-        return sync_blob(file, tolerance);
+    if (must_sync(file, kind, changed) ||
+        (kind != COMMIT_ONLY && was_written && is_wasteful(file, tolerance)))
+        return sync_content(file, kind, tolerance);
     return 0;
 }
 
 /* Returns whether that is still to be done: a file that is being written would undo it at once. */
 static bool pad_blob(struct file *file, bool now)
 {
-    uint64_t length = blob_status(file->content.blob).length;
+    uint64_t length = upkeep_status(file).length;
     unsigned padding = lengths_padding(file->inode, length);
-    struct meta_kept kept;
-    if (padding > 0 && now && meta_keep(file->content.io.fd, &kept) == 0) {
-        (void)blob_pad(file->content.blob, length + padding);
-        meta_restore(file->content.io.fd, &kept);
+    if (padding > 0 && now) {
+        (void)content_pad(file->content, length + padding);
         file->owes_ctime = true;
     }
     return padding > 0 && !now;
 }
 
-/* `has_work` gets whether the janitor is to come back. */
-static int commit_blob(struct file *file, enum commit_kind kind, bool changed, bool *has_work)
+static int commit_changes(struct file *file)
 {
-    struct blob *blob = file->content.blob;
-    if (changed && (file->committed_length > 0 || !file->is_new)) {
+    if (file->committed_length > 0 || !file->is_new) {
         lengths_note(file->inode, file->committed_length);
-        lengths_note(file->inode, blob_status(blob).length);
+        lengths_note(file->inode, upkeep_status(file).length);
     }
-    file_store_pages(file);
-    int error = blob_commit(blob);
-    if (!error && changed)
-        error = fd_flush(file->content.io.fd);
-    if (changed)
-        restore_mtime(file);
-    file->content.io.syncs_metadata = kind == COMMIT_SYNC;
-    if (!error)
-        error = follow_up(file, kind, changed);
-
-    struct blob_status status = blob_status(blob);
-    if (error && status.unsettled)
-        marker_note_failed_write(file->mount->store);
-    if (status.broken) {
-        blob_abandon(blob);
-        restore_mtime(file);
-    } else {
-        *has_work = pad_blob(file, !changed || kind == COMMIT_CLOSE || kind >= COMMIT_SETTLE) ||
-                    status.unsettled || (changed && is_wasteful(blob, at_rest));
-    }
-    file->committed_length = blob_status(blob).length;
-    file->inode->size = file->committed_size = blob_size(blob);
-    if (status.broken)
-        file_close_content(file);
+    file_store_buffers(file);
+    int error = content_commit(file->content);
+    restore_mtime(file);
     return error;
 }
 
-/* For a plain file, and for a blob that is open for reading only. */
-static int commit_plain(struct file *file, enum commit_kind kind, bool changed)
+/* `has_work` gets whether the background is to come back to the file. */
+static int commit_content(struct file *file, enum commit_kind kind, bool changed, bool *has_work)
 {
-    int fd = file->content.io.fd;
-    struct stat status;
-    int error = 0;
-    if (changed) {
-        file_store_pages(file);
-        error = fd_flush(fd);
+    if (!changed && file->writable)
+        file_store_buffers(file); /* a write may have been lost before it changed anything */
+    int error = changed ? commit_changes(file) : 0;
+    if (!error)
+        error = follow_up(file, kind, changed);
+
+    struct blob_status status = upkeep_status(file);
+    if (error && status.unsettled)
+        marker_note_failed_write(file->mount->store);
+    if (status.broken) {
+        content_abandon(file->content);
         restore_mtime(file);
+    } else {
+        *has_work = pad_blob(file, !changed || kind == COMMIT_CLOSE || kind >= COMMIT_SETTLE) ||
+                    status.unsettled || (changed && is_wasteful(file, at_rest));
     }
-    if (changed && fstat(fd, &status) == 0)
-        file->inode->size = file->committed_size = (uint64_t)status.st_size;
-    if (error || !must_sync(file, kind, changed, false))
-        return error;
-    file->owes_sync = false;
-    return check_call(kind == COMMIT_DATASYNC ? fdatasync(fd) : fsync(fd));
+    struct content_status now = content_status(file->content);
+    file->committed_length = now.stored.length;
+    file->inode->size = file->committed_size = now.size;
+    if (status.broken)
+        file_close_content(file);
+    return error;
 }
 
 /* A blob that was left unsettled must be settled now, or a later commit could undo this sync. */
 static int open_to_sync(struct file *file)
 {
     int error = file_open_content(file, false);
-    if (error || !file->content.blob || file->mount->read_only ||
-        !blob_status(file->content.blob).unsettled)
+    if (error || file->mount->read_only || !content_status(file->content).stored.unsettled)
         return error;
     return file_open_content(file, true);
 }
 
 int commit_file(struct file *file, enum commit_kind kind)
 {
+    assert_exclusive(&file->lock);
     bool changed = file->dirty_since != 0;
     bool syncs = kind == COMMIT_DATASYNC || kind == COMMIT_SYNC;
     bool has_work = false;
     file->owes_sync |= changed && !file->is_new;
     file->owes_ctime |= changed;
     int error = syncs ? open_to_sync(file) : 0;
-    if (!error && file_is_open(file))
-        error = file->content.blob && file->writable ? commit_blob(file, kind, changed, &has_work)
-                                                     : commit_plain(file, kind, changed);
+    if (!error && file->content)
+        error = commit_content(file, kind, changed, &has_work);
     if (error)
         loss_note(file, "commit", error);
     loss_review(file);
@@ -202,7 +185,7 @@ int commit_file(struct file *file, enum commit_kind kind)
         file->is_new = false;
         file_store_ctime(file);
     }
-    if (!file_is_open(file) || kind >= COMMIT_SETTLE)
+    if (!file->content || kind >= COMMIT_SETTLE)
         stop_clock(file, &file->unsettled_since);
     else if (has_work || file->owes_sync)
         start_clock(file, &file->unsettled_since);
@@ -210,20 +193,6 @@ int commit_file(struct file *file, enum commit_kind kind)
     if (!error && syncs)
         error = guard_check(file->mount->store);
     return error_is_format(error) ? -EIO : error;
-}
-
-int commit_to_replace(struct file *file, const struct stat *replaced)
-{
-    file_lock(file);
-    /* A file that we cannot open holds nothing that we wrote, and may still be renamed. */
-    int error = file_open_content(file, false) == 0 ? commit_file(file, COMMIT_DATASYNC) : 0;
-    if (!error && file->content.blob && file->committed_length == (uint64_t)replaced->st_size &&
-        file_open_content(file, true) == 0) {
-        lengths_note(file->inode, file->committed_length);
-        (void)commit_file(file, COMMIT_ONLY);
-    }
-    file_unlock(file);
-    return first_error(error, loss_forbids_replacing(file));
 }
 
 int commit_all(struct mount *mount, enum commit_kind kind)
@@ -241,6 +210,7 @@ int commit_all(struct mount *mount, enum commit_kind kind)
 
 int commit_checkpoint(struct mount *mount, enum commit_kind kind)
 {
+    assert_none_held();
     pthread_mutex_lock(&mount->checkpoint);
     mount->written = false;
     marker_begin_epoch(mount->store);

@@ -28,10 +28,4 @@ int commit_all(struct mount *mount, enum commit_kind kind);
 /* The same, and then makes all of the backing directory durable, new files and names included. */
 int commit_checkpoint(struct mount *mount, enum commit_kind kind);
 
-/*
- * Call before the file is renamed over another, whose status is `replaced`, with its pages fetched.
- * It makes the file durable, and fails if the file is incomplete. It takes the lock itself.
- */
-int commit_to_replace(struct file *file, const struct stat *replaced);
-
 #endif

@@ -4,9 +4,7 @@
 #include "core/base/cpu.h"
 #include "core/base/error.h"
 #include "core/base/fd.h"
-#include "core/content/copy.h"
-#include "core/content/meta.h"
-#include "core/content/use.h"
+#include "core/maintain/convert.h"
 #include "core/store/move.h"
 #include "core/store/twins.h"
 #include "fs/file/loss.h"
@@ -15,36 +13,23 @@
 
 #include <unistd.h>
 
-/* A program may have had the plain file open since before the mount. */
-static int check_untouched(struct file *file, const struct stat *before)
-{
-    struct stat now;
-    if (fstat(file->content.io.fd, &now) < 0)
-        return last_error();
-    return status_unchanged(before, &now) ? use_check(file->content.io.fd, USE_ANY) : -E_CHANGED;
-}
-
 /* Puts the blob beside the plain file, which hides it, and then removes the plain file. */
-static int switch_over(struct file *file, const struct entry *plain, const struct temp *temp,
-                       struct stat *status)
+static int switch_over(struct file *file, struct conversion *conversion, const struct entry *plain,
+                       uint64_t size)
 {
     int error = plain->status.st_nlink == 1 ? twins_dismiss(file->mount->store, plain) : -EMLINK;
     if (!error)
-        error = move_publish(plain, true, temp, false);
+        error = conversion_publish(conversion, plain);
     struct entry blob;
-    if (error || (error = twin_find(plain, &blob)))
+    if (error || (error = twin_find(plain, &blob))) {
+        conversion_withdraw(conversion, plain);
         return error;
-
-    error = names_sync(plain->parent);
-    if (!error)
-        error = check_untouched(file, status);
-    if (!error)
-        error = move_retire(plain);
+    }
+    error = conversion_retire(conversion, plain);
     if (error) {
-        (void)move_retire(&blob);
+        conversion_withdraw(conversion, plain);
     } else {
-        inode_converted(file->mount, file->inode, &blob, file->content.size);
-        *status = blob.status;
+        inode_converted(file->mount, file->inode, &blob, size);
         /* If the plain file came back after a power cut, it would hide later changes. */
         int unsynced = names_sync(plain->parent);
         if (unsynced)
@@ -54,26 +39,32 @@ static int switch_over(struct file *file, const struct entry *plain, const struc
     return error;
 }
 
-static int replace_with_blob(struct file *file, const struct temp *temp, struct stat *status)
+/* Returns the blob's descriptor, and its status in place of the plain file's. */
+static int copy_to_blob(struct file *file, uint64_t size, struct stat *status)
 {
     struct mount *mount = file->mount;
-    struct scan scan = {.threads = cpu_count()};
-    int error = convert_content(&file->content, &scan, mount->store->coder, true, temp->fd);
-    if (!error)
-        error = meta_copy(file->content.io.fd, temp->fd);
-    if (!error)
-        error = check_call(fsync(temp->fd)); /* the long wait, before names are locked */
-    if (error)
-        return error;
+    struct conversion conversion = {mount->store, CONTENT_BLOB, *status, .syncs_itself = true,
+                                    .source = file->content};
+    struct scan scan = {.threads = cpu_count(), .limit = size};
+    int result =
+        conversion_build(&conversion, file->content, &scan, -1); /* before names are locked */
+    if (result < 0)
+        return result;
 
     struct located plain;
-    pthread_rwlock_wrlock(&mount->names);
-    error = locate_inode(mount, file->inode, &plain);
-    if (!error)
-        error = switch_over(file, &plain.entry, temp, status);
+    rwlock_take(&mount->names);
+    result = locate_inode(mount, file->inode, &plain);
+    if (result == 0)
+        result = switch_over(file, &conversion, &plain.entry, size);
     locate_done(mount, &plain);
-    pthread_rwlock_unlock(&mount->names);
-    return error;
+    rwlock_release(&mount->names);
+    if (result == 0) {
+        *status = conversion.result_status;
+        result = conversion.result.fd;
+        conversion.result.fd = -1;
+    }
+    conversion_end(&conversion);
+    return result;
 }
 
 /*
@@ -85,12 +76,12 @@ static int empty_and_rename(struct file *file, struct stat *status)
     struct mount *mount = file->mount;
     struct located at;
     struct entry blob;
-    pthread_rwlock_wrlock(&mount->names);
+    rwlock_take(&mount->names);
     int error = locate_inode(mount, file->inode, &at);
     if (!error)
         error = twins_dismiss(mount->store, &at.entry);
     if (!error && status->st_size > 0)
-        error = check_call(ftruncate(file->content.io.fd, 0));
+        error = content_resize(file->content, 0);
     if (!error)
         error = move_empty_to_blob(&at.entry, &blob);
     if (!error) {
@@ -98,20 +89,8 @@ static int empty_and_rename(struct file *file, struct stat *status)
         entry_close(&blob);
     }
     locate_done(mount, &at);
-    pthread_rwlock_unlock(&mount->names);
-    return error ? error : fd_duplicate(file->content.io.fd);
-}
-
-/* Returns the blob's descriptor. */
-static int copy_to_blob(struct file *file, struct stat *status)
-{
-    struct temp temp;
-    int error = store_temp(file->mount->store, &temp);
-    if (!error)
-        error = replace_with_blob(file, &temp, status);
-    if (error)
-        store_temp_drop(&temp);
-    return error ? error : temp.fd;
+    rwlock_release(&mount->names);
+    return error ? error : content_duplicate_fd(file->content);
 }
 
 /* A file called NAME.hcz is only plain for as long as it starts as text. */
@@ -119,7 +98,7 @@ static int keep_plain(struct file *file)
 {
     struct mount *mount = file->mount;
     struct located at;
-    pthread_rwlock_wrlock(&mount->names);
+    rwlock_take(&mount->names);
     bool at_risk = locate_inode(mount, file->inode, &at) == 0 && at.entry.place == PLACE_PLAIN &&
                    name_blob_stem(at.name);
     int error = at_risk ? move_aside(&at.entry) : 0;
@@ -129,7 +108,7 @@ static int keep_plain(struct file *file)
         entry_close(&moved);
     }
     locate_done(mount, &at);
-    pthread_rwlock_unlock(&mount->names);
+    rwlock_release(&mount->names);
     file->stays_plain = !error;
     return error;
 }
@@ -138,17 +117,20 @@ int convert_file(struct file *file, uint64_t keep_bytes)
 {
     struct store *store = file->mount->store;
     struct stat status;
-    if (fstat(file->content.io.fd, &status) < 0)
-        return last_error();
+    assert_exclusive(&file->lock);
+    int result = content_identify(file->content, &status);
+    if (result < 0)
+        return result;
     if (status.st_nlink != 1 || status.st_dev != store->root_status.st_dev ||
         (status.st_uid != geteuid() && geteuid() != 0))
         return keep_plain(file);
 
-    file->content.size = MIN((uint64_t)status.st_size, keep_bytes);
-    int result = use_check(file->content.io.fd, USE_ANY);
+    uint64_t size = MIN((uint64_t)status.st_size, keep_bytes);
+    result = content_check_unused(file->content);
+    if (result == 0 && content_size(file->content) != (uint64_t)status.st_size)
+        result = content_commit(file->content); /* it has changed since we opened it */
     if (result == 0)
-        result =
-            file->content.size == 0 ? empty_and_rename(file, &status) : copy_to_blob(file, &status);
+        result = size == 0 ? empty_and_rename(file, &status) : copy_to_blob(file, size, &status);
     if (result >= 0)
         return file_adopt(file, result, &status);
     struct path_text path = inode_path(file->mount, file->inode);

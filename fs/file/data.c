@@ -2,7 +2,7 @@
 
 #include "core/base/bytes.h"
 #include "core/base/error.h"
-#include "core/base/fd.h"
+#include "fs/file/access.h"
 #include "fs/file/commit.h"
 #include "fs/file/loss.h"
 
@@ -12,7 +12,7 @@
 #include <unistd.h>
 
 enum {
-    MAX_PAGES = DATA_MAX_REQUEST_BYTES / BLOCK_BYTES + 1,
+    MAX_BUFFERS = DATA_MAX_REQUEST_BYTES / BLOCK_BYTES + 1,
     AHEAD_BLOCKS = 16,
     SEQUENCE_SLACK_BYTES =
         512 << 10, /* the kernel's own read-ahead arrives a little out of order */
@@ -20,18 +20,19 @@ enum {
 
 static uint8_t zeros[BLOCK_BYTES]; /* never written */
 
-static int read_plain(struct file *file, uint64_t offset, size_t size, data_receiver *receive,
-                      void *context)
+static int read_direct(struct file *file, uint64_t offset, size_t size, data_receiver *receive,
+                       void *context)
 {
     uint8_t *bytes = malloc(size + 1);
-    ssize_t got = bytes ? fd_read(file->content.io.fd, bytes, size, offset) : -ENOMEM;
+    ssize_t got = bytes ? content_read_bytes(file->content, bytes, size, offset) : -ENOMEM;
     if (got >= 0)
         receive(context, &(struct iovec){bytes, (size_t)got}, 1);
     free(bytes);
     return got < 0 ? (int)got : 0;
 }
 
-/* Returns whether this read continues a sequence, and if so keeps the workers ahead of it. */
+/* Returns whether this read continues a sequence, and if so keeps the cache's threads ahead of it.
+ */
 static bool read_ahead(struct file *file, uint64_t offset, uint64_t end)
 {
     uint64_t expected = atomic_exchange(&file->read_end, end);
@@ -42,7 +43,7 @@ static bool read_ahead(struct file *file, uint64_t offset, uint64_t end)
     if (end <= BLOCK_BYTES / 2)
         return true; /* it may only be a look at the file's head */
 
-    /* Ask in batches, to wake the workers less often. */
+    /* Ask in batches, to wake the cache's threads less often. */
     uint64_t next = offset / BLOCK_BYTES + 1;
     uint64_t last =
         MIN(blocks_in(end) + MIN(blocks_in(end) * 2, AHEAD_BLOCKS), blocks_in(file->inode->size));
@@ -54,56 +55,57 @@ static bool read_ahead(struct file *file, uint64_t offset, uint64_t end)
     }
     file->ahead_end = MAX(last, next);
     for (; next < last; next++)
-        cache_read_ahead(file->mount->cache, &file->pages, next);
+        cache_read_ahead(file->mount->cache, &file->buffers, next);
     return true;
 }
 
-static int read_blob(struct file *file, uint64_t offset, size_t size, data_receiver *receive,
-                     void *context)
+static int read_coded(struct file *file, uint64_t offset, size_t size, data_receiver *receive,
+                      void *context)
 {
     struct cache *cache = file->mount->cache;
     uint64_t file_size = file->inode->size;
     uint64_t end = MIN(offset + size, file_size);
     bool in_sequence = offset < end && read_ahead(file, offset, end);
-    struct page *pages[MAX_PAGES];
-    struct iovec parts[2 * MAX_PAGES];
-    int page_count = 0;
+    struct buffer *buffers[MAX_BUFFERS];
+    struct iovec parts[2 * MAX_BUFFERS];
+    int buffer_count = 0;
     int part_count = 0;
     int error = 0;
-    for (uint64_t at = offset; at < end; page_count++) {
+    for (uint64_t at = offset; at < end; buffer_count++) {
         uint64_t block = at / BLOCK_BYTES;
-        error = cache_read(cache, &file->pages, block, &pages[page_count]);
+        error = cache_read(cache, &file->buffers, block, &buffers[buffer_count]);
         if (error) {
             error = file_report(file, &block, error);
             break;
         }
-        struct page *page = pages[page_count];
+        struct buffer *buffer = buffers[buffer_count];
         size_t from = at % BLOCK_BYTES;
         size_t wanted = MIN(end - at, BLOCK_BYTES - from);
-        size_t held = from < page->filled ? MIN(wanted, page->filled - from) : 0;
-        parts[part_count++] = (struct iovec){page->text + from, held};
+        size_t held = from < buffer->filled ? MIN(wanted, buffer->filled - from) : 0;
+        parts[part_count++] = (struct iovec){buffer->text + from, held};
         if (held < wanted)
             parts[part_count++] = (struct iovec){zeros, wanted - held};
         at += wanted;
     }
     if (!error)
         receive(context, parts, part_count);
-    for (int i = 0; i < page_count; i++)
-        cache_read_done(cache, pages[i],
-                        in_sequence && (i + 1 < page_count || end % BLOCK_BYTES == 0));
+    for (int i = 0; i < buffer_count; i++)
+        cache_read_done(cache, buffers[i],
+                        in_sequence && (i + 1 < buffer_count || end % BLOCK_BYTES == 0));
     return error;
 }
 
 int data_read(struct file *file, uint64_t offset, size_t size, data_receiver *receive,
               void *context)
 {
-    int error = size > DATA_MAX_REQUEST_BYTES ? -EINVAL : file_enter(file, false);
+    int error = size > DATA_MAX_REQUEST_BYTES ? -EINVAL : access_enter(file, false);
     if (error)
         return error;
     if (inode_has_gap(file->inode) && offset + size > file->inode->size)
         error = -EIO; /* the kernel would make up zeros for what was lost */
     else
-        error = (file->content.blob ? read_blob : read_plain)(file, offset, size, receive, context);
+        error = (content_is_coded(file->content) ? read_coded : read_direct)(file, offset, size,
+                                                                             receive, context);
     file_unlock(file);
     return error;
 }
@@ -115,13 +117,13 @@ static void raise_size(_Atomic uint64_t *size, uint64_t least)
         continue;
 }
 
-static int write_blob(struct file *file, uint64_t offset, const uint8_t *bytes, size_t size)
+static int write_coded(struct file *file, uint64_t offset, const uint8_t *bytes, size_t size)
 {
     while (size > 0) {
         uint64_t block = offset / BLOCK_BYTES;
         size_t from = offset % BLOCK_BYTES;
         size_t part = MIN(size, BLOCK_BYTES - from);
-        int error = cache_write(file->mount->cache, &file->pages, block, from, bytes, part,
+        int error = cache_write(file->mount->cache, &file->buffers, block, from, bytes, part,
                                 part < BLOCK_BYTES);
         if (error)
             return file_report(file, &block, error);
@@ -133,9 +135,9 @@ static int write_blob(struct file *file, uint64_t offset, const uint8_t *bytes, 
     return 0;
 }
 
-static int write_plain(struct file *file, uint64_t offset, const uint8_t *bytes, size_t size)
+static int write_direct(struct file *file, uint64_t offset, const uint8_t *bytes, size_t size)
 {
-    int error = fd_write(file->content.io.fd, bytes, size, offset);
+    int error = content_write_bytes(file->content, bytes, size, offset);
     if (!error)
         raise_size(&file->inode->size, offset + size);
     return error;
@@ -144,15 +146,16 @@ static int write_plain(struct file *file, uint64_t offset, const uint8_t *bytes,
 int data_write(struct file *file, uint64_t offset, const uint8_t *bytes, size_t size, bool delayed)
 {
     uint64_t end = offset + size;
-    int error = end > BLOB_MAX_BYTES ? -EFBIG : file_enter(file, true);
+    int error = end > BLOB_MAX_BYTES ? -EFBIG : access_enter(file, true);
     if (error) /* the lock keeps a commit from coming between the loss and its note */
-        pthread_rwlock_rdlock(&file->lock);
+        rwlock_share(&file->lock);
     else
         commit_note_change(file);
     error = first_error(error, loss_admit_write(file, offset, end));
     if (!error) {
         file->written_since_stamp = true;
-        error = (file->content.blob ? write_blob : write_plain)(file, offset, bytes, size);
+        error = (content_is_coded(file->content) ? write_coded : write_direct)(file, offset, bytes,
+                                                                               size);
     }
     if (!error || delayed)
         raise_size(&file->inode->kernel_size, end);
@@ -162,13 +165,13 @@ int data_write(struct file *file, uint64_t offset, const uint8_t *bytes, size_t 
     return delayed ? 0 : error;
 }
 
-static int truncate_blob(struct file *file, uint64_t size)
+static int resize_content(struct file *file, uint64_t size)
 {
     struct cache *cache = file->mount->cache;
     if (size > 0)
-        file_store_pages(file);
-    cache_drop(cache, &file->pages, size / BLOCK_BYTES, UINT64_MAX);
-    return blob_truncate(file->content.blob, size);
+        file_store_buffers(file);
+    cache_drop(cache, &file->buffers, size / BLOCK_BYTES, UINT64_MAX);
+    return content_resize(file->content, size);
 }
 
 /* Commits at once, so that a failure reaches the caller. Tidying can wait for a close. */
@@ -190,17 +193,16 @@ static int resize(struct file *file, uint64_t size, bool will_close)
 {
     int error = size > BLOB_MAX_BYTES ? -EFBIG : check_growth(file, size);
     if (!error)
-        error = file_open_content(file, true);
+        error = access_open(file, true);
     bool had_content = file->inode->size > 0;
     if (!error)
-        error = file_prepare_write(file, size);
+        error = access_prepare_write(file, size);
     if (size == 0 && error_is_format(error))
         error = file_wipe(file);
     if (error)
         return file_report(file, NULL, error);
     commit_note_change(file);
-    error = file->content.blob ? truncate_blob(file, size)
-                               : check_call(ftruncate(file->content.io.fd, (off_t)size));
+    error = resize_content(file, size);
     if (!error && size == 0) {
         file->first_lost = NOTHING_LOST;
         if (had_content)
@@ -233,35 +235,36 @@ static int punch(struct file *file, uint64_t offset, uint64_t end)
     uint64_t past = end == size ? blocks_in(end) : end / BLOCK_BYTES;
     uint64_t head_end = MIN(first * BLOCK_BYTES, end);
     uint64_t tail = MAX(past * BLOCK_BYTES, head_end);
-    int error = write_blob(file, offset, zeros, head_end - offset);
+    int error = write_coded(file, offset, zeros, head_end - offset);
     if (!error && tail < end)
-        error = write_blob(file, tail, zeros, end - tail);
+        error = write_coded(file, tail, zeros, end - tail);
     if (error || first >= past)
         return error;
-    file_store_pages(file);
-    cache_drop(cache, &file->pages, first, past);
-    return blob_punch(file->content.blob, first, past);
+    file_store_buffers(file);
+    cache_drop(cache, &file->buffers, first, past);
+    return content_allocate(file->content, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+                            first * BLOCK_BYTES, (past - first) * BLOCK_BYTES);
 }
 
-/* Space cannot be set aside for data whose stored size is unknown. We can only see that it is
- * there. */
+/* Space cannot be set aside for data of unknown stored size. We only see that it is there. */
 static int check_room(struct file *file, uint64_t offset, uint64_t end)
 {
     struct statvfs disk;
     uint64_t start = MAX(offset, MIN(end, file->inode->size));
-    if (fstatvfs(file->content.io.fd, &disk) < 0)
-        return last_error();
+    int error = content_disk(file->content, &disk);
+    if (error)
+        return error;
     return (end - start) / disk.f_frsize > disk.f_bavail ? -ENOSPC : 0;
 }
 
-static int allocate_blob(struct file *file, int mode, uint64_t offset, uint64_t end)
+static int allocate_coded(struct file *file, int mode, uint64_t offset, uint64_t end)
 {
-    file_store_pages(file);
+    file_store_buffers(file);
     int error = mode & FALLOC_FL_PUNCH_HOLE ? 0 : check_room(file, offset, end);
     if (!error && mode & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE))
         error = punch(file, offset, end);
     if (!error && !(mode & FALLOC_FL_KEEP_SIZE) && end > file->inode->size)
-        error = blob_truncate(file->content.blob, end);
+        error = content_resize(file->content, end);
     return error;
 }
 
@@ -274,14 +277,13 @@ int data_allocate(struct file *file, int mode, uint64_t offset, uint64_t size)
     file_lock(file);
     int error = mode & FALLOC_FL_KEEP_SIZE ? 0 : check_growth(file, offset + size);
     if (!error)
-        error = file_report(file, NULL, file_prepare_write(file, UINT64_MAX));
+        error = file_report(file, NULL, access_prepare_write(file, UINT64_MAX));
     if (!error) {
         commit_note_change(file);
-        int fd = file->content.io.fd;
         error = finish_change(file, true,
-                              file->content.blob
-                                  ? allocate_blob(file, mode, offset, offset + size)
-                                  : check_call(fallocate(fd, mode, (off_t)offset, (off_t)size)));
+                              content_is_coded(file->content)
+                                  ? allocate_coded(file, mode, offset, offset + size)
+                                  : content_allocate(file->content, mode, offset, size));
     }
     if (!error && !(mode & FALLOC_FL_KEEP_SIZE))
         raise_size(&file->inode->kernel_size, offset + size);
@@ -289,26 +291,14 @@ int data_allocate(struct file *file, int mode, uint64_t offset, uint64_t size)
     return error;
 }
 
-static int64_t seek_blob(struct file *file, uint64_t offset, bool to_data)
-{
-    file_store_pages(file);
-    uint64_t size = file->inode->size;
-    uint64_t block = offset / BLOCK_BYTES;
-    int error = offset < size ? blob_seek(file->content.blob, to_data, &block) : -ENXIO;
-    uint64_t found = MIN(MAX(block * BLOCK_BYTES, offset), size);
-    if (error || (to_data && found == size))
-        return first_error(error, -ENXIO);
-    return (int64_t)found;
-}
-
 int64_t data_seek(struct file *file, uint64_t offset, int whence)
 {
     file_lock(file);
-    int64_t result = file_report(file, NULL, file_open_content(file, false));
-    if (result == 0 && file->content.blob)
-        result = seek_blob(file, offset, whence == SEEK_DATA);
-    else if (result == 0 && (result = lseek(file->content.io.fd, (off_t)offset, whence)) < 0)
-        result = last_error();
+    int64_t result = file_report(file, NULL, access_open(file, false));
+    if (result == 0) {
+        file_store_buffers(file);
+        result = content_seek(file->content, offset, whence == SEEK_DATA);
+    }
     file_unlock(file);
     return result;
 }

@@ -6,9 +6,7 @@
 #include "core/content/ctime.h"
 #include "core/content/meta.h"
 #include "core/store/books.h"
-#include "core/store/marker.h"
-#include "fs/file/commit.h"
-#include "fs/file/convert.h"
+#include "core/store/entry_content.h"
 #include "fs/file/loss.h"
 #include "fs/inode/locate.h"
 #include "fs/mount/log.h"
@@ -17,7 +15,16 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { PARK_TRIES = 8 };
+static bool find_book(struct content *content, uint64_t block, uint64_t *id)
+{
+    uint8_t stored[BLOCK_MAX_STORED_BYTES];
+    struct block_info info;
+    int size = content_read_stored(content, block, stored);
+    if (size <= 0 || block_inspect(stored, (size_t)size, &info) < 0)
+        return false;
+    *id = info.book_id;
+    return info.mode == BLOCK_BOOK;
+}
 
 int file_report(struct file *file, const uint64_t *block, int error)
 {
@@ -27,7 +34,7 @@ int file_report(struct file *file, const uint64_t *block, int error)
     uint64_t book;
     if (!block)
         log_line("%s: %s", path.text, error_text(error));
-    else if (error == -E_NO_BOOK && blob_block_book(file->content.blob, *block, &book) == 1)
+    else if (error == -E_NO_BOOK && find_book(file->content, *block, &book))
         log_line("%s: block %" PRIu64 ": its book " BOOK_ID_FORMAT " is missing", path.text, *block,
                  book);
     else
@@ -35,35 +42,24 @@ int file_report(struct file *file, const uint64_t *block, int error)
     return -EIO;
 }
 
-static void note_lost_page(struct cache_owner *owner, uint64_t block, int error)
+static void note_lost_buffer(struct cache_owner *owner, uint64_t block, int error)
 {
     char action[48];
     (void)snprintf(action, sizeof action, "store block %" PRIu64, block);
-    loss_note_at(CONTAINER_OF(owner, struct file, pages), block * BLOCK_BYTES,
+    loss_note_at(CONTAINER_OF(owner, struct file, buffers), block * BLOCK_BYTES,
                  (block + 1) * BLOCK_BYTES, action, error);
 }
 
-/* A write that failed may have stored its start, and a later one may have worked. */
-static void cut_plain(int fd, uint64_t lost)
+void file_store_buffers(struct file *file)
 {
-    off_t hole = lseek(fd, (off_t)lost, SEEK_HOLE);
-    if (hole >= 0)
-        (void)!ftruncate(fd, hole);
-}
-
-void file_store_pages(struct file *file)
-{
-    cache_flush(file->mount->cache, &file->pages);
+    assert_exclusive(&file->lock);
+    cache_flush(file->mount->cache, &file->buffers);
     uint64_t lost = atomic_exchange(&file->first_lost, NOTHING_LOST);
     uint64_t cut = MAX(lost, file->committed_size);
     if (lost == NOTHING_LOST)
         return;
-    if (!file->content.blob) {
-        cut_plain(file->content.io.fd, cut);
-    } else if (blob_size(file->content.blob) > cut) {
-        cache_drop(file->mount->cache, &file->pages, cut / BLOCK_BYTES, UINT64_MAX);
-        (void)blob_truncate(file->content.blob, cut); /* the loss has been noted */
-    }
+    cache_drop(file->mount->cache, &file->buffers, cut / BLOCK_BYTES, UINT64_MAX);
+    (void)content_cut(file->content, cut); /* the loss has been noted */
 }
 
 static struct file *new_file(struct mount *mount, struct inode *inode)
@@ -73,11 +69,10 @@ static struct file *new_file(struct mount *mount, struct inode *inode)
         return NULL;
     file->mount = mount;
     file->inode = inode;
-    file->content.io.fd = -1;
     file->first_lost = NOTHING_LOST;
-    file->pages.on_lost = note_lost_page;
-    rwlock_init_fair(&file->lock);
-    list_init(&file->pages.pages);
+    file->buffers.on_lost = note_lost_buffer;
+    rwlock_init(&file->lock, RANK_FILE);
+    list_init(&file->buffers.buffers);
     list_init(&file->by_use);
     list_init(&file->of_mount);
     list_append(&mount->files, &file->of_mount);
@@ -103,6 +98,21 @@ static void stop_counting(struct file *file)
     list_remove(&file->by_use);
 }
 
+static void close_content(struct file *file)
+{
+    if (!file->content)
+        return;
+    cache_drop(file->mount->cache, &file->buffers, 0, UINT64_MAX);
+    pthread_mutex_lock(&file->mount->lock);
+    if (file->inode->content == file->content) /* a new file may have taken our place */
+        file->inode->content = NULL;
+    stop_counting(file);
+    pthread_mutex_unlock(&file->mount->lock);
+    (void)content_close(file->content); /* each commit has flushed it */
+    file->content = NULL;
+    file->writable = false;
+}
+
 void file_put(struct file *file)
 {
     struct mount *mount = file->mount;
@@ -116,9 +126,9 @@ void file_put(struct file *file)
     pthread_mutex_unlock(&mount->lock);
     if (!unused)
         return;
-    file_close_content(file);
+    close_content(file);
     inode_drop(mount, file->inode, 1);
-    pthread_rwlock_destroy(&file->lock);
+    rwlock_destroy(&file->lock);
     free(file);
 }
 
@@ -148,14 +158,14 @@ void files_put_all(struct file **files)
 void file_count_writer(struct file *file, int change)
 {
     pthread_mutex_lock(&file->mount->lock);
-    file->writers += (unsigned)change;
+    file->inode->writers += (unsigned)change;
     pthread_mutex_unlock(&file->mount->lock);
 }
 
 bool file_has_writers(struct file *file)
 {
     pthread_mutex_lock(&file->mount->lock);
-    bool has_writers = file->writers > 0;
+    bool has_writers = file->inode->writers > 0;
     pthread_mutex_unlock(&file->mount->lock);
     return has_writers;
 }
@@ -170,53 +180,46 @@ bool file_is_deleted(struct file *file)
 
 void file_lock(struct file *file)
 {
-    pthread_rwlock_wrlock(&file->lock);
+    rwlock_take(&file->lock);
 }
 
 void file_unlock(struct file *file)
 {
-    pthread_rwlock_unlock(&file->lock);
+    rwlock_release(&file->lock);
 }
 
 void file_close_content(struct file *file)
 {
-    if (!file_is_open(file))
-        return;
-    cache_drop(file->mount->cache, &file->pages, 0, UINT64_MAX);
-    pthread_mutex_lock(&file->mount->lock);
-    if (file->inode->open_fd == file->content.io.fd) /* a new file may have taken our place */
-        file->inode->open_fd = -1;
-    stop_counting(file);
-    pthread_mutex_unlock(&file->mount->lock);
-    (void)content_close(&file->content); /* each commit has flushed it */
-    file->writable = false;
+    assert_exclusive(&file->lock);
+    close_content(file);
 }
 
 void file_store_ctime(struct file *file)
 {
     struct mount *mount = file->mount;
     struct inode *inode = file->inode;
+    assert_exclusive(&file->lock);
     pthread_mutex_lock(&mount->lock);
-    bool stores = file->owes_ctime && inode->is_blob && inode->has_ctime && inode->findable;
+    bool stores = file->owes_ctime && inode_is_coded(inode) && inode->has_ctime && inode->findable;
     struct timespec ctime = inode->ctime;
     pthread_mutex_unlock(&mount->lock);
     file->owes_ctime = false;
     if (!stores || mount->read_only)
         return;
     struct stat status;
-    pthread_rwlock_rdlock(&mount->names);
-    int fd = file_is_open(file) ? file->content.io.fd : locate_open(mount, inode, O_PATH, &status);
-    pthread_rwlock_unlock(&mount->names);
+    rwlock_share(&mount->names);
+    int fd = file->content ? content_duplicate_fd(file->content)
+                           : locate_open(mount, inode, O_PATH, &status);
+    rwlock_release(&mount->names);
     if (fd >= 0 && ctime_store(fd, ctime, false) == -EACCES) {
-        pthread_rwlock_wrlock(&mount->names); /* nobody is to see the lifted mode */
+        rwlock_take(&mount->names); /* nobody is to see the lifted mode */
         (void)ctime_store(fd, ctime, true);
-        pthread_rwlock_unlock(&mount->names);
+        rwlock_release(&mount->names);
     }
-    if (!file_is_open(file))
-        fd_close(fd);
+    fd_close(fd);
 }
 
-static void note_use(struct file *file)
+void file_note_use(struct file *file)
 {
     struct mount *mount = file->mount;
     pthread_mutex_lock(&mount->lock);
@@ -225,70 +228,42 @@ static void note_use(struct file *file)
     pthread_mutex_unlock(&mount->lock);
 }
 
-/* At the limit, closes the descriptor that has gone unused longest. It never waits for a lock. */
-static void make_room(struct mount *mount)
-{
-    for (int tries = 0; tries < PARK_TRIES; tries++) {
-        struct file *oldest = NULL;
-        pthread_mutex_lock(&mount->lock);
-        if (mount->open_file_count >= mount->open_file_limit) {
-            oldest = CONTAINER_OF(mount->open_files.next, struct file, by_use);
-            oldest->holds++;
-            list_append(&mount->open_files, &oldest->by_use);
-        }
-        pthread_mutex_unlock(&mount->lock);
-        if (!oldest)
-            return;
-        if (pthread_rwlock_trywrlock(&oldest->lock) == 0) {
-            (void)commit_file(oldest, COMMIT_SETTLE);
-            file_close_content(oldest);
-            file_unlock(oldest);
-        }
-        file_put(oldest);
-    }
-}
-
 static int open_backing(struct file *file, int flags, struct stat *status)
 {
     struct mount *mount = file->mount;
-    pthread_rwlock_rdlock(&mount->names);
+    rwlock_share(&mount->names);
     int fd = locate_open(mount, file->inode, flags, status);
-    pthread_rwlock_unlock(&mount->names);
+    rwlock_release(&mount->names);
     if (fd != -EACCES || mount->read_only)
         return fd;
 
-    pthread_rwlock_wrlock(&mount->names); /* nobody is to see the lifted mode */
+    rwlock_take(&mount->names); /* nobody is to see the lifted mode */
     int path_fd = locate_open(mount, file->inode, O_PATH, status);
     fd = path_fd < 0 ? path_fd : meta_force_open(path_fd, flags);
     fd_close(path_fd);
-    pthread_rwlock_unlock(&mount->names);
+    rwlock_release(&mount->names);
     return fd;
 }
 
 static int start_content(struct file *file, int fd, const struct stat *status)
 {
-    struct store *store = file->mount->store;
-    int error = content_open(&file->content, fd, file->inode->is_blob, store->coder,
-                             marker_crash(store, status));
+    int error =
+        store_open_content(file->mount->store, fd, file->inode->kind, status, &file->content);
     if (error)
         return error;
-    if (file->content.blob)
-        blob_use_epochs(file->content.blob, &store->marker.epoch);
-    file->pages.blob = file->content.blob;
-    file->inode->size = file->committed_size = file->content.size;
+    struct content_status state = content_status(file->content);
+    file->buffers.content = file->content;
+    file->inode->size = file->committed_size = state.size;
+    file->committed_length = state.stored.length;
     file->first_lost = NOTHING_LOST;
-    if (file->content.blob) {
-        struct blob_status state = blob_status(file->content.blob);
-        file->committed_length = state.length;
-        if (state.stepped_back) {
-            struct path_text path = inode_path(file->mount, file->inode);
-            log_line("%s: " STEPPED_BACK_TEXT, path.text);
-        }
+    if (state.stored.stepped_back) {
+        struct path_text path = inode_path(file->mount, file->inode);
+        log_line("%s: " STEPPED_BACK_TEXT, path.text);
     }
     pthread_mutex_lock(&file->mount->lock);
-    file->inode->open_fd = fd;
+    file->inode->content = file->content;
     pthread_mutex_unlock(&file->mount->lock);
-    note_use(file);
+    file_note_use(file);
     return 0;
 }
 
@@ -305,7 +280,6 @@ static void start_writing(struct file *file, const struct stat *status)
 int file_adopt(struct file *file, int fd, const struct stat *status)
 {
     file_close_content(file);
-    make_room(file->mount);
     int error = start_content(file, fd, status);
     if (!error)
         start_writing(file, status);
@@ -314,7 +288,8 @@ int file_adopt(struct file *file, int fd, const struct stat *status)
 
 int file_open_content(struct file *file, bool to_write)
 {
-    if (file_is_open(file) && (file->writable || !to_write))
+    assert_exclusive(&file->lock);
+    if (file->content && (file->writable || !to_write))
         return 0;
     if (to_write && file->mount->read_only)
         return -EROFS;
@@ -322,7 +297,6 @@ int file_open_content(struct file *file, bool to_write)
     int fd = open_backing(file, to_write ? O_RDWR : O_RDONLY, &status);
     if (fd < 0 || to_write)
         return fd < 0 ? fd : file_adopt(file, fd, &status);
-    make_room(file->mount);
     return start_content(file, fd, &status);
 }
 
@@ -336,37 +310,4 @@ int file_wipe(struct file *file)
         return error;
     }
     return file_adopt(file, fd, &status);
-}
-
-static bool is_ready(const struct file *file, bool to_write)
-{
-    return file_is_open(file) &&
-           (!to_write || (file->writable && (file->content.blob || file->stays_plain)));
-}
-
-int file_prepare_write(struct file *file, uint64_t keep_bytes)
-{
-    int error = file_open_content(file, true);
-    if (!error && !is_ready(file, true))
-        error = convert_file(file, keep_bytes);
-    file->mount->written = true;
-    return error;
-}
-
-int file_enter(struct file *file, bool to_write)
-{
-    for (;;) {
-        pthread_rwlock_rdlock(&file->lock);
-        if (is_ready(file, to_write)) {
-            note_use(file);
-            return 0;
-        }
-        file_unlock(file);
-        file_lock(file);
-        int error =
-            to_write ? file_prepare_write(file, UINT64_MAX) : file_open_content(file, false);
-        file_unlock(file);
-        if (error)
-            return file_report(file, NULL, error);
-    }
 }

@@ -14,19 +14,18 @@
 struct file {
     struct mount *mount;
     struct inode *inode;
-    pthread_rwlock_t lock;
+    struct rwlock lock;
 
     /* Under mount->lock. */
     unsigned holds;
-    unsigned writers; /* handles that may write, and a truncation under way */
     struct list of_mount;
     struct list by_use;
 
     /* Change under the exclusive lock. */
-    struct content content; /* open if its descriptor is not negative */
+    struct content *content; /* NULL while it is closed */
     bool writable;
     bool stays_plain;
-    struct cache_owner pages;
+    struct cache_owner buffers;
     _Atomic uint64_t committed_size;
     uint64_t committed_length; /* of its blob */
     bool is_new;               /* made since the last checkpoint, which it may wait for */
@@ -40,7 +39,7 @@ struct file {
     atomic_bool lost_since_commit;
     atomic_uint uncounted_writes;
 
-    /* When work for the janitor arose, or 0. Each holds the file while it is set. */
+    /* When work for the background arose, or 0. Each holds the file while it is set. */
     _Atomic int64_t dirty_since;
     _Atomic int64_t unsettled_since;
 
@@ -64,35 +63,28 @@ void file_count_writer(struct file *file, int change);
 bool file_has_writers(struct file *file);
 bool file_is_deleted(struct file *file);
 
+/* Makes its descriptor the last to be closed for want of room. */
+void file_note_use(struct file *file);
+
 void file_lock(struct file *file);
 void file_unlock(struct file *file);
 
-/* Takes the shared lock, with the content open. After a failure it is not held. */
-int file_enter(struct file *file, bool to_write);
-
 /* The rest need the exclusive lock. */
 
+/* It does not look at the limit of descriptors; access_open() does. */
 int file_open_content(struct file *file, bool to_write);
-
-/* The same for writing, and turns a plain file into a blob of at most `keep_bytes`. */
-int file_prepare_write(struct file *file, uint64_t keep_bytes);
 
 /* Gives the file a descriptor that is open for writing, which it takes over. */
 int file_adopt(struct file *file, int fd, const struct stat *status);
 
-/* Stores the dirty pages. If part of an append was lost, all after it goes too: no gap. */
-void file_store_pages(struct file *file);
+/* Stores the dirty buffers. If part of an append was lost, all after it goes too: no gap. */
+void file_store_buffers(struct file *file);
 
 /* Empties a blob without reading it. */
 int file_wipe(struct file *file);
 
-/* Drops the pages and the descriptor, with all that was not committed. */
+/* Drops the buffers and the descriptor, with all that was not committed. */
 void file_close_content(struct file *file);
-
-static inline bool file_is_open(const struct file *file)
-{
-    return file->content.io.fd >= 0;
-}
 
 /* Stores the ctime that programs see with the blob, if that is owed. */
 void file_store_ctime(struct file *file);

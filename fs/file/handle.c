@@ -2,8 +2,8 @@
 
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "fs/file/access.h"
 #include "fs/file/room.h"
-#include "fs/fuse/notifier.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -16,6 +16,7 @@ static int open_content(struct file *file, bool writes, int fd)
     struct stat status;
     int error;
     file_lock(file);
+    access_make_room(file);
     if (fd < 0) {
         error = file_open_content(file, writes);
     } else if (fstat(fd, &status) == 0) {
@@ -58,7 +59,7 @@ int handle_open(struct mount *mount, struct inode *inode, int flags, uid_t opene
         return error;
     }
     pthread_mutex_lock(&mount->lock);
-    file->writers += writes;
+    file->inode->writers += writes;
     *handle = (struct handle){.file = file,
                               .flags = flags,
                               .writes = writes,
@@ -72,7 +73,7 @@ int handle_open(struct mount *mount, struct inode *inode, int flags, uid_t opene
     list_append(&mount->handles, &handle->of_mount);
     pthread_mutex_unlock(&mount->lock);
     if (writes) {
-        pthread_rwlock_rdlock(&file->lock);
+        rwlock_share(&file->lock);
         room_review(file);
         file_unlock(file);
     }
@@ -102,6 +103,8 @@ int handle_commit(struct handle *handle, enum commit_kind kind)
     struct file *file = handle->file;
     struct inode *inode = file->inode;
     file_lock(file);
+    if (kind != COMMIT_CLOSE)
+        access_make_room(file);
     int error = kind == COMMIT_CLOSE ? commit_at_close(file, false) : commit_file(file, kind);
     file_unlock(file);
 
@@ -130,13 +133,13 @@ void handle_close(struct handle *handle)
     }
     pthread_mutex_lock(&mount->lock);
     list_remove(&handle->of_mount);
-    file->writers -= handle->writes;
+    file->inode->writers -= handle->writes;
     pthread_mutex_unlock(&mount->lock);
     if (handle->writes && !file_has_writers(file))
         file->inode->is_watched = false;
     /* The kernel's size may be wrong, or an empty file was shown with a block for our sake. */
     if (handle->writes && (file->lost_data || file->inode->size == 0))
-        notifier_forget_status(mount, file->inode);
+        inode_forget_status(mount, file->inode);
     file_put(file);
     free(handle);
 }

@@ -2,7 +2,6 @@
 
 #include "core/base/bytes.h"
 #include "core/base/error.h"
-#include "fs/fuse/notifier.h"
 #include "fs/mount/log.h"
 
 #include <stdlib.h>
@@ -46,7 +45,7 @@ void loss_note_at(struct file *file, uint64_t offset, uint64_t end, const char *
         continue;
     file->inode->lost_append = true;
     if (!atomic_exchange(&file->inode->is_watched, true))
-        notifier_forget_status(file->mount, file->inode);
+        inode_forget_status(file->mount, file->inode);
 }
 
 static int error_of(struct file *file)
@@ -100,6 +99,7 @@ static void widen(struct file *file)
 
 void loss_review(struct file *file)
 {
+    assert_exclusive(&file->lock);
     struct inode *inode = file->inode;
     bool lost = atomic_exchange(&file->lost_since_commit, false);
     inode->lost_append = (lost || inode->lost_append) && inode->size < inode->kernel_size;
@@ -113,11 +113,12 @@ void loss_review(struct file *file)
     if (mended)
         loss_forget(file->mount, inode);
     if (inode->lost_append && !atomic_exchange(&inode->is_watched, true))
-        notifier_forget_status(file->mount, inode);
+        inode_forget_status(file->mount, inode);
 }
 
 void loss_cut(struct file *file, uint64_t size)
 {
+    assert_exclusive(&file->lock);
     file->inode->lost_append = false;
     pthread_mutex_lock(&file->mount->lock);
     struct loss *loss = file->inode->loss;

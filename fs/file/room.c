@@ -1,9 +1,10 @@
 #include "fs/file/room.h"
 
 #include "core/base/bytes.h"
+#include "core/base/error.h"
 #include "core/base/fd.h"
+#include "fs/file/access.h"
 #include "fs/file/loss.h"
-#include "fs/fuse/notifier.h"
 
 #include <fcntl.h>
 #include <sys/statvfs.h>
@@ -15,10 +16,10 @@ enum {
     HIDDEN_BYTES = 16 << 20, /* ext4 counts up to this much as free that not even root can use */
 };
 
-static uint64_t free_bytes(int fd, bool for_root)
+static uint64_t free_bytes(struct content *content, bool for_root)
 {
     struct statvfs disk;
-    if (fstatvfs(fd, &disk) < 0 || disk.f_blocks == 0)
+    if (content_disk(content, &disk) < 0 || disk.f_blocks == 0)
         return UINT64_MAX;
     uint64_t for_all = (uint64_t)disk.f_bavail * disk.f_frsize;
     uint64_t with_reserve = (uint64_t)disk.f_bfree * disk.f_frsize;
@@ -28,11 +29,12 @@ static uint64_t free_bytes(int fd, bool for_root)
 void room_review(struct file *file)
 {
     struct inode *inode = file->inode;
-    bool is_low = file_is_open(file) && file_has_writers(file) &&
-                  free_bytes(file->content.io.fd, false) < LOW_BYTES;
+    assert_held(&file->lock);
+    bool is_low =
+        file->content && file_has_writers(file) && free_bytes(file->content, false) < LOW_BYTES;
     bool watches = is_low || inode->lost_append;
     if (atomic_exchange(&inode->is_watched, watches) != watches && watches)
-        notifier_forget_status(file->mount, inode);
+        inode_forget_status(file->mount, inode);
 }
 
 /*
@@ -49,9 +51,9 @@ static bool adds_to_end(const struct handle *handle)
 static uint64_t room_for(struct handle *handle)
 {
     struct file *file = handle->file;
-    if (file_enter(file, false) < 0)
+    if (access_enter(file, false) < 0)
         return UINT64_MAX;
-    uint64_t room = free_bytes(file->content.io.fd, handle->by_root);
+    uint64_t room = free_bytes(file->content, handle->by_root);
     file_unlock(file);
     return room;
 }
@@ -81,7 +83,7 @@ int room_admit(struct handle *handle)
         return error;
     /* A refusal cannot save what was emptied already, so such a file gets all the room there is. */
     uint64_t margin = file->inode->rewrite == REWRITE_NONE ? MARGIN_BYTES : LEAST_BYTES;
-    if (file->inode->is_blob && room_for(handle) < margin &&
+    if (inode_is_coded(file->inode) && room_for(handle) < margin &&
         !(handle->by_root && reserve_has(file->mount->store, margin)))
         return -ENOSPC;
     file->uncounted_writes++;

@@ -6,7 +6,7 @@
 #include <sys/ioctl.h>
 
 /* Make all data durable and compact. It fails if data was lost and no program was told. */
-#define IOCTL_SETTLE _IO('H', 0xc1)
+#define IOCTL_CHECKPOINT _IO('H', 0xc1)
 
 /* The same, and it also fails if any data was lost since it was last asked. */
 #define IOCTL_SYNC _IO('H', 0xc2)

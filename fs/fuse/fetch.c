@@ -16,6 +16,7 @@
 
 #include <fcntl.h>
 #include <linux/close_range.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/syscall.h>
@@ -24,13 +25,13 @@
 
 enum { OPEN_WAIT_SECONDS = 3 };
 
-enum stage { STARTED, OPENED, FAILED, WRITTEN, CLOSED };
+enum step { STARTED, OPENED, FAILED, WRITTEN, CLOSED };
 
 /* Shared with the helper, which may outlive the wait for it. The last to leave frees it. */
 struct errand {
     pthread_mutex_t lock;
     pthread_cond_t moved;
-    enum stage stage;
+    enum step step;
     int users;
 
     dev_t device;
@@ -78,12 +79,12 @@ static void leave(struct errand *errand)
         free(errand);
 }
 
-static void reach(struct errand *errand, enum stage stage)
+static void reach(struct errand *errand, enum step step)
 {
     pthread_mutex_lock(&errand->lock);
-    errand->stage = stage;
+    errand->step = step;
     pthread_cond_signal(&errand->moved);
-    if (stage == FAILED || stage == CLOSED)
+    if (step == FAILED || step == CLOSED)
         leave(errand);
     else
         pthread_mutex_unlock(&errand->lock);
@@ -146,24 +147,25 @@ static struct errand *start_errand(struct mount *mount, struct inode *inode)
 }
 
 /* The opening has a time limit: a look-up could wait for the very rename that waits for us. */
-static bool await_errand(struct errand *errand, enum stage wanted)
+static bool await_errand(struct errand *errand, enum step wanted)
 {
     struct timespec deadline;
     clock_gettime(CLOCK_REALTIME, &deadline);
     deadline.tv_sec += OPEN_WAIT_SECONDS;
     pthread_mutex_lock(&errand->lock);
-    while (errand->stage == STARTED &&
+    while (errand->step == STARTED &&
            pthread_cond_timedwait(&errand->moved, &errand->lock, &deadline) == 0)
         continue;
-    while (errand->stage != STARTED && errand->stage != FAILED && errand->stage < wanted)
+    while (errand->step != STARTED && errand->step != FAILED && errand->step < wanted)
         pthread_cond_wait(&errand->moved, &errand->lock);
-    bool done = errand->stage >= wanted;
+    bool done = errand->step >= wanted;
     leave(errand);
     return done;
 }
 
-static void fetch(struct mount *mount, struct inode *inode, enum stage wanted)
+static void fetch(struct mount *mount, struct inode *inode, enum step wanted)
 {
+    assert_none_held();
     struct errand *errand = start_errand(mount, inode);
     if (!errand || !await_errand(errand, wanted))
         notifier_drop_pages(mount, inode);

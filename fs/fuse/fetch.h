@@ -2,7 +2,7 @@
  * Fetching the data that programs have written to a file and that the kernel still holds.
  *
  * The kernel answers with requests of its own and waits for them. So never call these on a thread
- * that serves requests, or with a lock held: use notifier_defer().
+ * that serves requests, or with a lock held: use defer().
  */
 #ifndef HUFFFS_FETCH_H
 #define HUFFFS_FETCH_H

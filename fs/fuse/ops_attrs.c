@@ -3,8 +3,8 @@
 #include "core/base/error.h"
 #include "core/content/meta.h"
 #include "fs/file/room.h"
+#include "fs/fuse/defer.h"
 #include "fs/fuse/fetch.h"
-#include "fs/fuse/notifier.h"
 #include "fs/fuse/request.h"
 #include "fs/tree/attr.h"
 
@@ -54,7 +54,7 @@ static void op_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info 
     if (info && S_ISREG(asked.inode->type) && asked.inode->is_watched)
         asked.handle = handle_of(info);
     if (!asked.handle || !room_needs_count(asked.handle) ||
-        notifier_defer(mount_of(request), count_and_answer, &asked, sizeof asked) < 0)
+        defer(mount_of(request), count_and_answer, &asked, sizeof asked) < 0)
         answer_getattr(&asked);
 }
 
@@ -202,7 +202,7 @@ static void set_capability(fuse_req_t request, struct inode *inode, const char *
     memcpy(change.value, value, MIN(size, sizeof change.value));
     int error = size > sizeof change.value
                     ? -EINVAL
-                    : notifier_defer(mount_of(request), change_capability, &change, sizeof change);
+                    : defer(mount_of(request), change_capability, &change, sizeof change);
     if (error)
         reply_status(request, error);
 }

@@ -4,8 +4,8 @@
 #include "fs/file/commit.h"
 #include "fs/file/loss.h"
 #include "fs/fuse/control.h"
+#include "fs/fuse/defer.h"
 #include "fs/fuse/fetch.h"
-#include "fs/fuse/notifier.h"
 #include "fs/fuse/request.h"
 #include "fs/tree/listing.h"
 
@@ -134,26 +134,26 @@ static void op_fsyncdir(fuse_req_t request, fuse_ino_t id, int data_only,
     reply_status(request, listing_sync(mount_of(request), inode_of(request, id)));
 }
 
-struct settling {
+struct control_request {
     fuse_req_t request;
     unsigned command;
 };
 
-static void settle(void *context)
+static void checkpoint(void *context)
 {
-    const struct settling *job = context;
-    struct mount *mount = mount_of(job->request);
+    const struct control_request *asked = context;
+    struct mount *mount = mount_of(asked->request);
     int error = 0;
     if (!mount->read_only) {
         fetch_all(mount);
         error = commit_checkpoint(mount, COMMIT_TIDY);
     }
-    error = first_error(error,
-                        job->command == IOCTL_SYNC ? loss_take_latest(mount) : loss_unseen(mount));
+    error = first_error(error, asked->command == IOCTL_SYNC ? loss_take_latest(mount)
+                                                            : loss_unseen(mount));
     if (error)
-        reply_status(job->request, error);
+        reply_status(asked->request, error);
     else
-        (void)fuse_reply_ioctl(job->request, 0, NULL, 0);
+        (void)fuse_reply_ioctl(asked->request, 0, NULL, 0);
 }
 
 static int tell_backing(fuse_req_t request)
@@ -170,10 +170,10 @@ static void op_ioctl(fuse_req_t request, fuse_ino_t id, unsigned command, void *
                      size_t input_size, size_t output_size)
 {
     (void)id, (void)argument, (void)info, (void)input, (void)input_size, (void)output_size;
-    struct settling job = {request, command};
+    struct control_request asked = {request, command};
     int error = -ENOTTY;
-    if (flags & FUSE_IOCTL_DIR && (command == IOCTL_SETTLE || command == IOCTL_SYNC))
-        error = notifier_defer(mount_of(request), settle, &job, sizeof job);
+    if (flags & FUSE_IOCTL_DIR && (command == IOCTL_CHECKPOINT || command == IOCTL_SYNC))
+        error = defer(mount_of(request), checkpoint, &asked, sizeof asked);
     else if (flags & FUSE_IOCTL_DIR && command == IOCTL_BACKING)
         error = tell_backing(request);
     if (error)

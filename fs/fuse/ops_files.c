@@ -6,8 +6,8 @@
 #include "fs/file/data.h"
 #include "fs/file/handle.h"
 #include "fs/file/loss.h"
+#include "fs/fuse/defer.h"
 #include "fs/fuse/fetch.h"
-#include "fs/fuse/notifier.h"
 #include "fs/fuse/request.h"
 
 #include <stdlib.h>
@@ -155,7 +155,7 @@ static void op_lseek(fuse_req_t request, fuse_ino_t id, off_t offset, int whence
     struct seek seek = {request, handle_of(info)->file, offset, whence};
     int error = 0;
     if (file_has_writers(seek.file))
-        error = notifier_defer(mount_of(request), fetch_and_seek, &seek, sizeof seek);
+        error = defer(mount_of(request), fetch_and_seek, &seek, sizeof seek);
     else
         answer_seek(&seek);
     if (error)

@@ -1,9 +1,9 @@
 /* FUSE requests about names. */
 #include "core/base/error.h"
 #include "core/base/fd.h"
-#include "fs/file/commit.h"
+#include "fs/file/replace.h"
+#include "fs/fuse/defer.h"
 #include "fs/fuse/fetch.h"
-#include "fs/fuse/notifier.h"
 #include "fs/fuse/request.h"
 
 #include <stdio.h>
@@ -93,28 +93,28 @@ struct renaming {
     struct replacer replacers[2];
 };
 
-static void answer_rename(struct renaming *job, int error)
+static void answer_rename(struct renaming *renaming, int error)
 {
-    struct mount *mount = mount_of(job->request);
+    struct mount *mount = mount_of(renaming->request);
     for (int i = 0; i < 2 && !error; i++)
-        if (job->files[i])
-            error = commit_to_replace(job->files[i], &job->replacers[i].replaced);
+        if (renaming->files[i])
+            error = replace_prepare(renaming->files[i], &renaming->replacers[i].replaced);
     if (!error)
-        error =
-            tree_rename(mount, job->parent, job->name, job->new_parent, job->new_name, job->flags);
+        error = tree_rename(mount, renaming->parent, renaming->name, renaming->new_parent,
+                            renaming->new_name, renaming->flags);
     for (int i = 0; i < 2; i++)
-        if (job->files[i])
-            file_put(job->files[i]);
-    reply_status(job->request, error);
+        if (renaming->files[i])
+            file_put(renaming->files[i]);
+    reply_status(renaming->request, error);
 }
 
 static void fetch_and_rename(void *context)
 {
-    struct renaming *job = context;
+    struct renaming *renaming = context;
     for (int i = 0; i < 2; i++)
-        if (job->files[i] && file_has_writers(job->files[i]))
-            fetch_pages(job->files[i]->mount, job->files[i]->inode);
-    answer_rename(job, 0);
+        if (renaming->files[i] && file_has_writers(renaming->files[i]))
+            fetch_pages(renaming->files[i]->mount, renaming->files[i]->inode);
+    answer_rename(renaming, 0);
 }
 
 /* A file must be whole and on disk before it takes the place of another, even if it is still open.
@@ -123,25 +123,26 @@ static void op_rename(fuse_req_t request, fuse_ino_t parent, const char *name,
                       fuse_ino_t new_parent, const char *new_name, unsigned flags)
 {
     struct mount *mount = mount_of(request);
-    struct renaming job = {request, inode_of(request, parent), inode_of(request, new_parent),
-                           .flags = flags};
-    bool fits = snprintf(job.name, sizeof job.name, "%s", name) <= NAME_MAX &&
-                snprintf(job.new_name, sizeof job.new_name, "%s", new_name) <= NAME_MAX;
+    struct renaming renaming = {request, inode_of(request, parent), inode_of(request, new_parent),
+                                .flags = flags};
+    bool fits = snprintf(renaming.name, sizeof renaming.name, "%s", name) <= NAME_MAX &&
+                snprintf(renaming.new_name, sizeof renaming.new_name, "%s", new_name) <= NAME_MAX;
     int error = fits ? 0 : -ENAMETOOLONG;
     bool has_writers = false;
-    tree_find_replacers(mount, job.parent, name, job.new_parent, new_name, flags, job.replacers);
+    tree_find_replacers(mount, renaming.parent, name, renaming.new_parent, new_name, flags,
+                        renaming.replacers);
     for (int i = 0; i < 2; i++) {
-        struct inode *inode = job.replacers[i].inode;
+        struct inode *inode = renaming.replacers[i].inode;
         if (!inode)
             continue;
-        job.files[i] = file_get(mount, inode);
+        renaming.files[i] = file_get(mount, inode);
         inode_drop(mount, inode, 1);
-        error = job.files[i] ? error : -ENOMEM;
-        has_writers |= job.files[i] && file_has_writers(job.files[i]);
+        error = renaming.files[i] ? error : -ENOMEM;
+        has_writers |= renaming.files[i] && file_has_writers(renaming.files[i]);
     }
     if (error || !has_writers ||
-        (error = notifier_defer(mount, fetch_and_rename, &job, sizeof job)))
-        answer_rename(&job, error);
+        (error = defer(mount, fetch_and_rename, &renaming, sizeof renaming)))
+        answer_rename(&renaming, error);
 }
 
 void ops_add_names(struct fuse_lowlevel_ops *ops)

@@ -4,11 +4,12 @@
 #include "core/base/cpu.h"
 #include "core/base/error.h"
 #include "core/store/lock.h"
-#include "fs/background/jobs.h"
+#include "fs/background/duties.h"
 #include "fs/file/commit.h"
 #include "fs/file/data.h"
 #include "fs/file/handle.h"
 #include "fs/file/loss.h"
+#include "fs/fuse/defer.h"
 #include "fs/fuse/fetch.h"
 #include "fs/fuse/notifier.h"
 #include "fs/fuse/request.h"
@@ -90,7 +91,7 @@ static void *await_signal(void *argument)
     (void)sigwait(&stopper->signals, &number);
     if (stopper->loop_ended)
         return NULL;
-    notifier_stop(stopper->mount);
+    defer_stop(stopper->mount);
     fetch_all(stopper->mount);
     fuse_session_exit(stopper->mount->session);
     for (; !stopper->loop_ended; usleep(1000))
@@ -148,11 +149,12 @@ static void stamp_open_files(struct mount *mount)
 int serve(struct mount *mount, size_t cache_bytes)
 {
     struct stopper stopper = {.mount = mount, .loop_thread = pthread_self()};
-    struct janitor *janitor = NULL;
+    struct worker *worker = NULL;
     take_signals(&stopper);
     umask(0);
     mallopt(M_ARENA_MAX, 2); /* or each thread keeps memory of its own */
-    rwlock_init_fair(&mount->names);
+    mount->kernel = &notifier_kernel;
+    rwlock_init(&mount->names, RANK_NAMES);
     pthread_mutex_init(&mount->lock, NULL);
     pthread_mutex_init(&mount->checkpoint, NULL);
     pthread_cond_init(&mount->none_deferred, NULL);
@@ -166,14 +168,14 @@ int serve(struct mount *mount, size_t cache_bytes)
     if (!error)
         error = cache_new(cache_bytes, cpu_count(), &mount->cache);
     if (!error && !mount->read_only)
-        error = janitor_start(mount, &janitor);
+        error = worker_start(mount, mount_duties, &worker);
     if (!error)
         error = run_loop(&stopper);
 
     mount->ending = true;
     lock_stop_serving(mount->store);
-    janitor_stop(janitor);
-    notifier_stop(mount);
+    worker_stop(worker);
+    defer_stop(mount);
     fuse_session_unmount(mount->session);
     stamp_open_files(mount);
     error = first_error(error, commit_all(mount, COMMIT_SETTLE));

@@ -3,7 +3,7 @@
 #include "core/base/bytes.h"
 #include "core/base/error.h"
 #include "core/base/fd.h"
-#include "fs/file/file.h"
+#include "core/store/entry_content.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -18,8 +18,9 @@ struct number {
     ino_t shown;
 };
 
-static ino_t shown_number(const struct mount *mount, dev_t device, ino_t number)
+static ino_t shown_number(struct mount *mount, dev_t device, ino_t number)
 {
+    assert_locked(&mount->lock);
     struct table_link *link = table_find(&mount->numbers, device, number);
     if (link)
         return CONTAINER_OF(link, struct number, by_id)->shown;
@@ -38,18 +39,17 @@ static void show_number_as(struct mount *mount, dev_t device, ino_t number, ino_
         table_add(&mount->numbers, &entry->by_id, device, number);
 }
 
-static struct inode *new_inode(struct mount *mount, const struct stat *status, bool is_blob)
+static struct inode *new_inode(struct mount *mount, const struct stat *status,
+                               enum content_kind kind)
 {
     struct inode *inode = calloc(1, sizeof *inode);
     if (!inode)
         return NULL;
     inode->type = status->st_mode & S_IFMT;
-    inode->is_blob = is_blob;
+    inode->kind = kind;
     inode->findable = true;
     inode->generation = ++mount->last_generation;
     inode->pin = -1;
-    if (S_ISREG(inode->type))
-        inode->open_fd = -1;
     if (S_ISDIR(inode->type)) {
         inode->fd = -1;
         list_init(&inode->idle);
@@ -64,7 +64,7 @@ int inodes_init(struct mount *mount)
     /* A file handle from an earlier mount must not fit either. */
     (void)!getrandom(&mount->last_generation, sizeof mount->last_generation, 0);
     if (table_init(&mount->inodes) < 0 || table_init(&mount->numbers) < 0 ||
-        !(mount->root = new_inode(mount, &mount->store->root_status, false)))
+        !(mount->root = new_inode(mount, &mount->store->root_status, CONTENT_PLAIN)))
         return -ENOMEM;
     mount->root->holds = UINT64_MAX / 2; /* never freed, whatever is forgotten */
     mount->root->pin = fd_reopen(mount->store->root, O_PATH);
@@ -106,6 +106,7 @@ void inodes_free(struct mount *mount)
 /* It stays in the table, to be freed with it, but under a key that no file has. */
 static void make_unfindable(struct mount *mount, struct inode *inode)
 {
+    assert_locked(&mount->lock);
     if (!inode->findable)
         return;
     table_remove(&mount->inodes, &inode->by_id);
@@ -120,11 +121,12 @@ static dev_t device_of(const struct inode *inode)
 
 static struct inode *find(struct mount *mount, const struct entry *entry)
 {
+    assert_locked(&mount->lock);
     struct table_link *link =
         table_find(&mount->inodes, entry->status.st_dev, entry->status.st_ino);
     struct inode *inode = link ? CONTAINER_OF(link, struct inode, by_id) : NULL;
     if (!inode ||
-        (inode->type == (entry->status.st_mode & S_IFMT) && inode->is_blob == entry_is_blob(entry)))
+        (inode->type == (entry->status.st_mode & S_IFMT) && inode->kind == entry_kind(entry)))
         return inode;
     make_unfindable(mount, inode); /* deleted behind our back, and its number taken */
     return NULL;
@@ -195,8 +197,7 @@ int inode_add_name(struct mount *mount, struct inode *inode, struct inode *paren
 
 static bool is_outdated(const struct inode *inode)
 {
-    return S_ISREG(inode->type) && !(inode->file && inode->file->writers > 0) &&
-           inode_misleads_kernel(inode);
+    return S_ISREG(inode->type) && inode->writers == 0 && inode_misleads_kernel(inode);
 }
 
 bool inode_is_outdated(struct mount *mount, const struct inode *inode)
@@ -216,12 +217,12 @@ uint32_t inode_generation(struct mount *mount, const struct inode *inode)
 }
 
 struct inode *inode_enter(struct mount *mount, struct inode *parent, const struct entry *entry,
-                          const struct blob_facts *facts)
+                          const struct content_facts *facts)
 {
     pthread_mutex_lock(&mount->lock);
     struct inode *inode = find(mount, entry);
-    if (!inode && (inode = new_inode(mount, &entry->status, entry_is_blob(entry))) &&
-        inode->is_blob) {
+    if (!inode && (inode = new_inode(mount, &entry->status, entry_kind(entry))) &&
+        inode_is_coded(inode)) {
         inode->size = inode->kernel_size = facts->size;
         inode->has_ctime = facts->has_ctime;
         inode->ctime = facts->ctime;
@@ -280,6 +281,7 @@ void inode_drop(struct mount *mount, struct inode *inode, uint64_t holds)
 void inode_remove_name(struct mount *mount, struct inode *inode, struct inode *parent,
                        const char *name, int pin, bool last_link)
 {
+    assert_exclusive(&mount->names);
     pthread_mutex_lock(&mount->lock);
     struct name **at = find_name(inode, parent, name);
     struct name *removed = *at;
@@ -302,6 +304,7 @@ void inode_converted(struct mount *mount, struct inode *inode, const struct entr
                      uint64_t size)
 {
     dev_t device = entry->status.st_dev;
+    assert_exclusive(&mount->names);
     pthread_mutex_lock(&mount->lock);
     ino_t kept = shown_number(mount, device, inode->by_id.key[1]);
     show_number_as(mount, device, inode->by_id.key[1],
@@ -309,7 +312,7 @@ void inode_converted(struct mount *mount, struct inode *inode, const struct entr
     show_number_as(mount, device, entry->status.st_ino, kept);
     table_remove(&mount->inodes, &inode->by_id);
     table_add(&mount->inodes, &inode->by_id, device, entry->status.st_ino);
-    inode->is_blob = true;
+    inode->kind = entry_kind(entry);
     inode->size = inode->kernel_size = size;
     inode->names->place = entry->place;
     pthread_mutex_unlock(&mount->lock);
@@ -332,14 +335,14 @@ void inode_show(struct mount *mount, const struct inode *inode, struct stat *sta
         status->st_nlink > 2)
         status->st_nlink--;
     if (inode && S_ISREG(inode->type)) {
-        if (inode->is_blob)
+        if (inode_is_coded(inode))
             status->st_size = (off_t)inode->size;
         if (inode->has_mtime)
             status->st_mtim = inode->mtime;
         if (inode->has_ctime)
             status->st_ctim = inode->ctime;
         /* Archivers take a file with no blocks for one hole, and the kernel may hold its data. */
-        if (status->st_blocks == 0 && inode->file && inode->file->writers > 0)
+        if (status->st_blocks == 0 && inode->writers > 0)
             status->st_blocks = 1;
         status->st_blksize = BLOCK_BYTES;
     }

@@ -5,6 +5,7 @@
 #ifndef HUFFFS_INODE_H
 #define HUFFFS_INODE_H
 
+#include "core/content/content.h"
 #include "fs/mount/mount.h"
 
 struct name {
@@ -20,13 +21,12 @@ enum capability { CAPABILITY_UNKNOWN, CAPABILITY_NONE, CAPABILITY_SEEN };
 /* A file that was emptied to be written anew has lost its old content, so its close must sync. */
 enum rewrite { REWRITE_NONE, REWRITE_EMPTIED, REWRITE_SYNCED_ONCE };
 
-/* `type` is fixed, `is_blob` changes under all three exclusive locks, the rest under mount->lock.
- */
+/* `type` is fixed. `kind` changes under all three exclusive locks, the rest under mount->lock. */
 struct inode {
     struct table_link by_id;
     mode_t type;
-    bool is_blob;
-    bool findable;       /* false once its last link is gone, as its number may be used again */
+    enum content_kind kind; /* plain, unless it is a regular file */
+    bool findable;          /* false once its last link is gone, as its number may be used again */
     uint32_t generation; /* tells it from all inodes that had its address, which is its node id */
     uint64_t holds;      /* the kernel's lookups, plus one for each child name and other user */
 
@@ -36,8 +36,9 @@ struct inode {
     union {
         struct { /* a regular file */
             struct file *file;
-            int open_fd;                  /* the file's descriptor while it has one, borrowed */
-            _Atomic uint64_t size;        /* of a blob's content, or of an open plain file */
+            struct content *content;      /* the file's while that is open, borrowed */
+            unsigned writers;             /* handles that may write, and a truncation under way */
+            _Atomic uint64_t size;        /* of coded content, or of an open plain file */
             _Atomic uint64_t kernel_size; /* what the kernel has been led to believe */
             _Atomic enum capability capability;
             struct timespec mtime; /* if has_mtime: what our own writes must not disturb */
@@ -72,16 +73,16 @@ void inodes_free(struct mount *mount);
 /* Finds the inode of an entry and takes a hold on it. NULL if there is none yet. */
 struct inode *inode_find(struct mount *mount, const struct entry *entry);
 
-/* What a blob says of the file that it holds. */
-struct blob_facts {
+/* What coded content says of its file. */
+struct content_facts {
     uint64_t size;
     bool has_ctime;
     struct timespec ctime;
 };
 
-/* The same, but makes it if need be, with `facts` if it is a blob, and notes the entry's name. */
+/* The same, but makes it if need be, with `facts` if it is coded, and notes the entry's name. */
 struct inode *inode_enter(struct mount *mount, struct inode *parent, const struct entry *entry,
-                          const struct blob_facts *facts);
+                          const struct content_facts *facts);
 
 /* Call for an entry that was just made: an inode that had its number is gone. */
 void inode_supersede(struct mount *mount, const struct entry *entry);
@@ -107,6 +108,17 @@ bool inode_matches(struct mount *mount, const struct inode *inode, const struct 
 /* Turns the status of a backing file into what the mount shows. `inode` may be NULL. */
 void inode_show(struct mount *mount, const struct inode *inode, struct stat *status);
 
+/* Whether its size must come from its content, and not from a backing file's status. */
+static inline bool inode_is_coded(const struct inode *inode)
+{
+    return inode->kind != CONTENT_PLAIN;
+}
+
+static inline void inode_forget_status(struct mount *mount, const struct inode *inode)
+{
+    mount->kernel->forget_status(mount, inode);
+}
+
 /* Whether an append was lost, so that the kernel takes the file for longer than it is. */
 static inline bool inode_has_gap(const struct inode *inode)
 {
@@ -115,7 +127,7 @@ static inline bool inode_has_gap(const struct inode *inode)
 
 static inline bool inode_misleads_kernel(const struct inode *inode)
 {
-    return inode->is_blob ? inode->size != inode->kernel_size : inode_has_gap(inode);
+    return inode_is_coded(inode) ? inode->size != inode->kernel_size : inode_has_gap(inode);
 }
 
 /*

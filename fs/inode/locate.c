@@ -44,6 +44,7 @@ static ssize_t list_closed(struct mount *mount, struct inode *dir, struct inode 
 
 int locate_dir(struct mount *mount, struct inode *dir)
 {
+    assert_held(&mount->names);
     if (!S_ISDIR(dir->type))
         return -ENOTDIR;
     int fd = lend(mount, dir, -1);
@@ -94,6 +95,7 @@ struct address {
 
 static void find_address(struct mount *mount, const struct inode *inode, struct address *address)
 {
+    assert_held(&mount->names);
     pthread_mutex_lock(&mount->lock);
     const struct name *name = inode->names;
     address->parent = name ? name->parent : NULL;
@@ -130,8 +132,11 @@ static int open_address(struct mount *mount, const struct address *address, int 
 static int open_by_descriptor(struct mount *mount, const struct inode *inode, int flags)
 {
     pthread_mutex_lock(&mount->lock);
-    int own = S_ISDIR(inode->type) ? inode->fd : (S_ISREG(inode->type) ? inode->open_fd : -1);
-    int copy = own < 0 ? -EACCES : fd_duplicate(own);
+    int copy = -EACCES;
+    if (S_ISDIR(inode->type) && inode->fd >= 0)
+        copy = fd_duplicate(inode->fd);
+    else if (S_ISREG(inode->type) && inode->content)
+        copy = content_duplicate_fd(inode->content);
     pthread_mutex_unlock(&mount->lock);
     int fd = copy < 0 ? copy : fd_reopen(copy, flags);
     fd_close(copy);

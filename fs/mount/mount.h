@@ -6,29 +6,42 @@
  *   0. mount->checkpoint
  *   1. file->lock       shared to read or write; exclusive to commit, resize, convert or reopen
  *   2. mount->names     shared to follow names; exclusive to change what a name refers to
- *   3. a busy page      one block of one file, while it is filled, changed or stored
+ *   3. a busy buffer    one block of one file, while it is filled, changed or stored
  *   4. the blob's own   its index and free space
  *   5. the cache's lock, or mount->lock: never held across I/O, nor together
  *
- * No lock but the page is held while a block is coded.
+ * No lock but the buffer is held while a block is coded.
  */
 #ifndef HUFFFS_MOUNT_H
 #define HUFFFS_MOUNT_H
 
 #include "core/base/list.h"
+#include "core/base/lock_order.h"
 #include "core/base/table.h"
 #include "core/store/store.h"
+
+enum { RANK_FILE = 1, RANK_NAMES };
+
+struct mount;
+struct inode;
+
+/* What the layers below fs/fuse ask of the kernel. Neither waits, so any thread may call them. */
+struct kernel {
+    void (*forget_status)(struct mount *mount, const struct inode *inode); /* it will ask again */
+    bool (*is_mounted)(struct mount *mount);
+};
 
 struct mount {
     struct store *store;
     struct fuse_session *session;
+    const struct kernel *kernel;
     struct cache *cache;
     dev_t device; /* of the mount itself */
     bool read_only;
     bool syncs_folders; /* after each change in one */
     unsigned max_read;
 
-    pthread_rwlock_t names;
+    struct rwlock names;
     pthread_mutex_t lock; /* over the fields below, and those of inodes and files that say so */
 
     struct inode *root;
@@ -58,15 +71,5 @@ struct mount {
     atomic_bool written;        /* something has changed since the last one began */
     atomic_bool ending;
 };
-
-/* A lock whose readers cannot starve a writer. So no thread may take it twice, even to read. */
-static inline void rwlock_init_fair(pthread_rwlock_t *lock)
-{
-    pthread_rwlockattr_t attributes;
-    pthread_rwlockattr_init(&attributes);
-    pthread_rwlockattr_setkind_np(&attributes, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
-    pthread_rwlock_init(lock, &attributes);
-    pthread_rwlockattr_destroy(&attributes);
-}
 
 #endif

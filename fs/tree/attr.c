@@ -22,7 +22,7 @@ struct target {
 /* Call leave() afterwards, whether it fails or not. */
 static int reach(struct mount *mount, struct inode *inode, struct target *target)
 {
-    pthread_rwlock_rdlock(&mount->names);
+    rwlock_share(&mount->names);
     target->fd = locate_open(mount, inode, O_PATH, &target->status);
     target->path = fd_path(target->fd);
     return MIN(target->fd, 0);
@@ -30,7 +30,7 @@ static int reach(struct mount *mount, struct inode *inode, struct target *target
 
 static void leave(struct mount *mount, struct target *target)
 {
-    pthread_rwlock_unlock(&mount->names);
+    rwlock_release(&mount->names);
     fd_close(target->fd);
 }
 
@@ -88,7 +88,7 @@ static int set_times(struct target *target, const struct timespec times[2], stru
     return error == -ESTALE && target->status.st_nlink == 0 ? 0 : error;
 }
 
-/* A worker may write the blob at any moment, so what was stored is of use only for "now". */
+/* The cache may write the blob at any moment, so what was stored is of use only for "now". */
 static void keep_mtime(struct file *file, struct timespec asked, struct timespec stored)
 {
     if (asked.tv_nsec == UTIME_OMIT)

@@ -21,10 +21,10 @@ int listing_open(struct mount *mount, struct inode *dir, struct listing **opened
     if (!listing)
         return first_error(error, -ENOMEM);
     listing->dir = dir;
-    pthread_rwlock_rdlock(&mount->names); /* open it now, while the folders above allow that */
+    rwlock_share(&mount->names); /* open it now, while the folders above allow that */
     if (locate_dir(mount, dir) >= 0)
         locate_dir_done(mount, dir);
-    pthread_rwlock_unlock(&mount->names);
+    rwlock_release(&mount->names);
 
     /* Two handles that filled the kernel's cache from lists of different ages could lose a name. */
     pthread_mutex_lock(&mount->lock);
@@ -82,12 +82,12 @@ static int by_position(const void *left, const void *right)
 static int read_items(struct mount *mount, struct listing *listing)
 {
     forget_items(listing);
-    pthread_rwlock_rdlock(&mount->names); /* a conversion must not slip between two reads */
+    rwlock_share(&mount->names); /* a conversion must not slip between two reads */
     int dir = locate_dir(mount, listing->dir);
     int error = dir < 0 ? dir : names_list(dir, SIZE_MAX, &listing->names);
     if (dir >= 0)
         locate_dir_done(mount, listing->dir);
-    pthread_rwlock_unlock(&mount->names);
+    rwlock_release(&mount->names);
     struct listed *items = error ? NULL : calloc(listing->names.count + 2, sizeof *items);
     if (!items)
         return first_error(error, -ENOMEM);
@@ -126,9 +126,9 @@ int listing_seek(struct mount *mount, struct listing *listing, int64_t position,
 int listing_sync(struct mount *mount, struct inode *dir)
 {
     struct stat status;
-    pthread_rwlock_rdlock(&mount->names);
+    rwlock_share(&mount->names);
     int fd = locate_open(mount, dir, O_PATH | O_DIRECTORY, &status);
-    pthread_rwlock_unlock(&mount->names);
+    rwlock_release(&mount->names);
     int error = fd < 0 ? fd : names_sync(fd);
     fd_close(fd);
     return error;

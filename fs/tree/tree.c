@@ -4,6 +4,7 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/content/ctime.h"
+#include "core/store/entry_content.h"
 #include "core/store/move.h"
 #include "core/store/twins.h"
 #include "fs/file/loss.h"
@@ -17,15 +18,15 @@
  * A blob that cannot be opened still has to be listed and deleted. It shows its stored size, which
  * is not zero, so that reading it reaches us and fails.
  */
-static int read_facts(struct store *store, const struct entry *entry, struct blob_facts *facts)
+static int read_facts(struct store *store, const struct entry *entry, struct content_facts *facts)
 {
-    struct content content;
+    struct content *content;
     facts->has_ctime = ctime_load(entry->blob_fd, &entry->status, &facts->ctime);
     if (entry->status.st_size == 0)
         return 0;
     int error = store_read_entry(store, entry, &content);
-    content_close(&content);
-    facts->size = error ? (uint64_t)entry->status.st_size : content.size;
+    facts->size = error ? (uint64_t)entry->status.st_size : content_size(content);
+    (void)content_close(content);
     return error_is_format(error) || error == -EACCES || error == -EIO ? 0 : error;
 }
 
@@ -35,9 +36,9 @@ static int enter(struct mount *mount, struct inode *parent, const struct entry *
 {
     /* While an inode is known, its blob may be changing, and the inode has the size. */
     struct inode *known = inode_find(mount, entry);
-    struct blob_facts facts = {0};
+    struct content_facts facts = {0};
     int error = 0;
-    if (!known && entry_is_blob(entry)) {
+    if (!known && entry_kind(entry) != CONTENT_PLAIN) {
         if (entry->blob_fd < 0 && entry->status.st_size > 0 && !may_lift_mode)
             return -EAGAIN;
         error = read_facts(mount->store, entry, &facts);
@@ -47,7 +48,7 @@ static int enter(struct mount *mount, struct inode *parent, const struct entry *
         inode_drop(mount, known, 1);
     if (!found->inode)
         return first_error(error, -ENOMEM);
-    if (!known && !entry_is_blob(entry) && twin_conflicts(entry)) {
+    if (!known && entry_kind(entry) == CONTENT_PLAIN && twin_conflicts(entry)) {
         struct path_text path = inode_path(mount, found->inode);
         twins_mention(path.text, log_line);
     }
@@ -70,14 +71,14 @@ static int look_up(struct mount *mount, struct inode *parent, const char *name, 
 
 int tree_look_up(struct mount *mount, struct inode *parent, const char *name, struct found *found)
 {
-    pthread_rwlock_rdlock(&mount->names);
+    rwlock_share(&mount->names);
     int error = look_up(mount, parent, name, false, found);
-    pthread_rwlock_unlock(&mount->names);
+    rwlock_release(&mount->names);
     if (error != -EAGAIN)
         return error;
-    pthread_rwlock_wrlock(&mount->names);
+    rwlock_take(&mount->names);
     error = look_up(mount, parent, name, true, found);
-    pthread_rwlock_unlock(&mount->names);
+    rwlock_release(&mount->names);
     return error;
 }
 
@@ -157,12 +158,12 @@ int tree_create(struct mount *mount, struct inode *parent, const char *name,
     creation->fd = -1;
     if (begin_change(mount) < 0)
         return -EROFS;
-    pthread_rwlock_rdlock(&mount->names); /* the kernel has locked the folder */
+    rwlock_share(&mount->names); /* the kernel has locked the folder */
     int error = locate_free(mount, parent, name, &at);
     if (!error)
         error = create_in(mount, &at, name, creation, found);
     locate_done(mount, &at);
-    pthread_rwlock_unlock(&mount->names);
+    rwlock_release(&mount->names);
     if (error)
         fd_close(creation->fd);
     return error;
@@ -175,15 +176,15 @@ int tree_link(struct mount *mount, struct inode *inode, struct inode *parent, co
     struct stat status;
     if (begin_change(mount) < 0)
         return -EROFS;
-    pthread_rwlock_rdlock(&mount->names);
+    rwlock_share(&mount->names);
     int fd = locate_open(mount, inode, O_PATH, &status);
     int error = first_error(MIN(fd, 0), locate_free(mount, parent, name, &to));
     if (!error)
-        error = end_change(mount, &to, move_link(fd, inode->is_blob, to.dir, name));
+        error = end_change(mount, &to, move_link(fd, inode->kind, to.dir, name));
     if (!error)
         error = look_up(mount, parent, name, false, found);
     locate_done(mount, &to);
-    pthread_rwlock_unlock(&mount->names);
+    rwlock_release(&mount->names);
     fd_close(fd);
     return error;
 }
@@ -242,7 +243,7 @@ int tree_remove(struct mount *mount, struct inode *parent, const char *name, boo
     struct located at;
     if (begin_change(mount) < 0)
         return -EROFS;
-    pthread_rwlock_wrlock(&mount->names);
+    rwlock_take(&mount->names);
     int error = locate_name(mount, parent, name, &at);
     struct leaver leaver = prepare_to_leave(mount, &at);
     if (!error && is_dir != S_ISDIR(at.entry.status.st_mode))
@@ -250,7 +251,7 @@ int tree_remove(struct mount *mount, struct inode *parent, const char *name, boo
     if (!error)
         error = move_remove(mount->store, &at.entry);
     finish_leaving(mount, leaver, !error, NULL, NULL);
-    pthread_rwlock_unlock(&mount->names);
+    rwlock_release(&mount->names);
     error = end_change(mount, &at, error);
     let_go(mount, leaver);
     return error;
@@ -289,7 +290,7 @@ void tree_find_replacers(struct mount *mount, struct inode *parent, const char *
 {
     struct located at[2] = {0};
     replacers[0].inode = replacers[1].inode = NULL;
-    pthread_rwlock_rdlock(&mount->names);
+    rwlock_share(&mount->names);
     bool replaces = !(flags & RENAME_NOREPLACE) &&
                     locate_name(mount, new_parent, new_name, &at[1]) == 0 &&
                     locate_name(mount, parent, name, &at[0]) == 0;
@@ -298,7 +299,7 @@ void tree_find_replacers(struct mount *mount, struct inode *parent, const char *
             replacers[i] = (struct replacer){inode_find(mount, &at[i].entry), at[!i].entry.status};
     locate_done(mount, &at[0]);
     locate_done(mount, &at[1]);
-    pthread_rwlock_unlock(&mount->names);
+    rwlock_release(&mount->names);
 }
 
 /* The target is the source. Some drivers delete the file if it is open under both spellings. */
@@ -322,7 +323,7 @@ int tree_rename(struct mount *mount, struct inode *parent, const char *name,
     struct located to;
     if (begin_change(mount) < 0)
         return -EROFS;
-    pthread_rwlock_wrlock(&mount->names);
+    rwlock_take(&mount->names);
     int error = locate_name(mount, parent, name, &from);
     int vacancy = locate_free(mount, new_parent, new_name, &to);
     error = first_error(error, vacancy == -EEXIST ? 0 : vacancy);
@@ -334,7 +335,7 @@ int tree_rename(struct mount *mount, struct inode *parent, const char *name,
         error = move(mount->store, &from, &to, new_name, flags);
     finish_leaving(mount, other, !error, flags & RENAME_EXCHANGE ? &from : NULL, name);
     finish_leaving(mount, mover, !error, &to, new_name);
-    pthread_rwlock_unlock(&mount->names);
+    rwlock_release(&mount->names);
     error = end_change(mount, &from, end_change(mount, &to, error));
     let_go(mount, other);
     let_go(mount, mover);

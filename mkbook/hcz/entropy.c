@@ -17,7 +17,7 @@ struct count {
     uint64_t times;
 };
 
-struct census {
+struct counts {
     struct count bytes[BYTE_SYMBOLS];
     uint64_t byte_total;
     struct count *tokens; /* a hash table, at most half full */
@@ -38,42 +38,42 @@ static struct count *slot_for(struct count *table, size_t capacity, uint64_t has
     return &table[at];
 }
 
-static int make_room(struct census *census)
+static int make_room(struct counts *found)
 {
-    size_t capacity = 4 * (census->distinct + BLOCK_BYTES);
-    if (census->capacity >= capacity / 2)
+    size_t capacity = 4 * (found->distinct + BLOCK_BYTES);
+    if (found->capacity >= capacity / 2)
         return 0;
     struct count *table = calloc(capacity, sizeof *table);
     if (!table)
         return -ENOMEM;
-    for (size_t i = 0; i < census->capacity; i++)
-        if (census->tokens[i].times)
-            *slot_for(table, capacity, census->tokens[i].hash) = census->tokens[i];
-    free(census->tokens);
-    census->tokens = table;
-    census->capacity = capacity;
+    for (size_t i = 0; i < found->capacity; i++)
+        if (found->tokens[i].times)
+            *slot_for(table, capacity, found->tokens[i].hash) = found->tokens[i];
+    free(found->tokens);
+    found->tokens = table;
+    found->capacity = capacity;
     return 0;
 }
 
-static int count_file(struct census *census, int fd)
+static int count_file(struct counts *found, int fd)
 {
-    uint8_t *text = census->padded + TEXT_SLACK_BYTES;
+    uint8_t *text = found->padded + TEXT_SLACK_BYTES;
     ssize_t size;
     while ((size = fd_read(fd, text, BLOCK_BYTES, AT_POSITION)) > 0) {
-        if (make_room(census) < 0)
+        if (make_room(found) < 0)
             return -ENOMEM;
-        struct tokens tokens = {0, census->starts, census->keys};
+        struct tokens tokens = {0, found->starts, found->keys};
         tokenize(text, (size_t)size, cpu_is_fast(), &tokens);
         for (ssize_t i = 0; i < size; i++)
-            census->bytes[text[i]].times++;
+            found->bytes[text[i]].times++;
         for (const uint32_t *start = tokens.starts; start < tokens.starts + tokens.count; start++) {
             uint64_t hash = hash_bytes(text + start[0], start[1] - start[0], 0);
-            struct count *count = slot_for(census->tokens, census->capacity, hash);
-            census->distinct += count->times == 0;
+            struct count *count = slot_for(found->tokens, found->capacity, hash);
+            found->distinct += count->times == 0;
             *count = (struct count){hash, count->times + 1};
         }
-        census->byte_total += (uint64_t)size;
-        census->token_total += tokens.count;
+        found->byte_total += (uint64_t)size;
+        found->token_total += tokens.count;
     }
     return (int)size;
 }
@@ -87,25 +87,25 @@ static double entropy(const struct count *counts, size_t count, uint64_t total)
     return bits / (double)MAX(total, 1);
 }
 
-int hcz_entropy(const struct request *request)
+int hcz_entropy(const struct command *command)
 {
-    int fd = open(request->path, O_RDONLY | O_CLOEXEC);
+    int fd = open(command->path, O_RDONLY | O_CLOEXEC);
     int error = fd < 0 ? last_error() : 0;
-    struct census *census = calloc(1, sizeof *census);
+    struct counts *found = calloc(1, sizeof *found);
     if (!error)
-        error = census ? count_file(census, fd) : -ENOMEM;
+        error = found ? count_file(found, fd) : -ENOMEM;
     if (error) {
-        complain("%s: %s", request->path, error_text(error));
+        complain("%s: %s", command->path, error_text(error));
     } else {
         printf("%.4f bits per byte (%" PRIu64 " bytes)\n",
-               entropy(census->bytes, BYTE_SYMBOLS, census->byte_total), census->byte_total);
+               entropy(found->bytes, BYTE_SYMBOLS, found->byte_total), found->byte_total);
         printf("%.4f bits per token (%" PRIu64 " tokens, %zu distinct)\n",
-               entropy(census->tokens, census->capacity, census->token_total), census->token_total,
-               census->distinct);
+               entropy(found->tokens, found->capacity, found->token_total), found->token_total,
+               found->distinct);
     }
     fd_close(fd);
-    if (census)
-        free(census->tokens);
-    free(census);
+    if (found)
+        free(found->tokens);
+    free(found);
     return error ? EXIT_FAILURE : EXIT_SUCCESS;
 }

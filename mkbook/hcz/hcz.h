@@ -2,11 +2,12 @@
 #ifndef HUFFFS_HCZ_H
 #define HUFFFS_HCZ_H
 
+#include "core/cli/message.h"
 #include "core/store/book_search.h"
 
 #define DEFAULT_BOOK "HuffmanCodebook"
 
-struct request {
+struct command {
     bool compress;
     bool recursive;
     bool force;
@@ -19,9 +20,9 @@ struct request {
     const char *output; /* NULL for standard output */
 };
 
-int hcz_paths(const struct request *request);
-int hcz_stream(const struct request *request);
-int hcz_print_code(const struct request *request);
-int hcz_entropy(const struct request *request);
+int hcz_paths(const struct command *command);
+int hcz_stream(const struct command *command);
+int hcz_print_code(const struct command *command);
+int hcz_entropy(const struct command *command);
 
 #endif

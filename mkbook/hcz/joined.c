@@ -9,31 +9,6 @@
 
 #include <stdlib.h>
 
-/* Part of a file, as the file under a blob. */
-struct window {
-    struct blob_io io;
-    int fd;
-    struct member part;
-};
-
-static ssize_t window_read(struct blob_io *io, void *buffer, size_t size, uint64_t offset)
-{
-    struct window *window = (struct window *)io;
-    uint64_t start = MIN(window->part.start + offset, window->part.end);
-    return fd_read(window->fd, buffer, MIN(size, window->part.end - start), start);
-}
-
-static int64_t window_length(struct blob_io *io)
-{
-    struct window *window = (struct window *)io;
-    return (int64_t)(window->part.end - window->part.start);
-}
-
-static struct window window_on(int fd, struct member part)
-{
-    return (struct window){{.read = window_read, .length = window_length}, fd, part};
-}
-
 /* Moves *at on to the next header, or to the end of the file. */
 static int skip_to_header(struct joined *joined, uint64_t *at)
 {
@@ -53,38 +28,37 @@ static int skip_to_header(struct joined *joined, uint64_t *at)
 
 int joined_scan(struct joined *joined, int fd)
 {
-    struct stat status;
     *joined = (struct joined){.fd = fd};
-    int error = check_call(fstat(fd, &status));
-    for (uint64_t at = 0; !error && at < (uint64_t)status.st_size;) {
-        struct window rest = window_on(fd, (struct member){at, (uint64_t)status.st_size});
-        int64_t size = blob_measure(&rest.io);
-        error = size < 0 ? (int)size
-                         : array_reserve(&joined->members, &joined->capacity, joined->count + 1,
-                                         sizeof *joined->members);
+    int error = content_open(fd_duplicate(fd), CONTENT_PLAIN, NULL, &joined->bytes);
+    for (uint64_t at = 0; !error && at < content_size(joined->bytes);) {
+        int64_t end = content_measure_within(joined->bytes, at);
+        error = end < 0 ? (int)end
+                        : array_reserve(&joined->members, &joined->capacity, joined->count + 1,
+                                        sizeof *joined->members);
         if (error)
             break;
-        joined->members[joined->count++] = (struct member){at, at + (uint64_t)size};
-        uint64_t end = at += (uint64_t)size;
+        joined->members[joined->count++] = (struct member){at, (uint64_t)end};
+        at = (uint64_t)end;
         error = skip_to_header(joined, &at);
-        joined->has_strays |= at - end > BLOB_MAX_PADDING;
+        joined->has_strays |= at - (uint64_t)end > BLOB_MAX_PADDING;
     }
     return error;
 }
 
 void joined_free(struct joined *joined)
 {
+    (void)content_close(joined->bytes);
     free(joined->members);
 }
 
-enum pass { PASS_CHECK, PASS_WRITE, PASS_COMPARE };
+enum pass { PASS_CHECK, PASS_WRITE, PASS_COMPARE, PASS_COPY };
 
 static int pass_over(struct content *content, enum pass pass, int out, uint64_t *offset)
 {
     uint8_t text[BLOCK_BUFFER_BYTES];
     uint8_t written[BLOCK_BYTES];
     int error = 0;
-    for (uint64_t block = 0; block < blocks_in(content->size) && !error; block++) {
+    for (uint64_t block = 0; block < blocks_in(content_size(content)) && !error; block++) {
         int size = content_read(content, block, text);
         if (size < 0)
             return size;
@@ -110,32 +84,20 @@ static int take_pass(const struct joined *joined, struct transfer *transfer, con
     int error = 0;
     uint64_t offset = 0;
     for (size_t i = 0; i < joined->count && !error; i++) {
-        struct window window = window_on(joined->fd, joined->members[i]);
-        struct content content = {.io.fd = -1};
-        if ((error = blob_open(&window.io, transfer->coder, NULL, &content.blob)))
-            break;
-        content.size = blob_size(content.blob);
-        if (pass != PASS_CHECK)
-            error = pass_over(&content, pass, out, &offset);
-        else if (!(error = transfer_check_blob(transfer->request, content.blob, name)))
-            error = content_scan(&content, &transfer->scan, ignore_block, NULL);
-        content_close(&content);
+        struct member member = joined->members[i];
+        struct content *content;
+        error =
+            content_open_within(joined->bytes, member.start, member.end, transfer->coder, &content);
+        if (!error && (pass == PASS_CHECK || pass == PASS_COPY))
+            error = transfer_check_blob(transfer->command, content, name);
+        if (!error && pass == PASS_CHECK)
+            error = content_scan(content, &transfer->scan, ignore_block, NULL);
+        else if (!error && pass == PASS_COPY)
+            error = content_copy(content, &transfer->scan, CONTENT_PLAIN, NULL, out);
+        else if (!error)
+            error = pass_over(content, pass, out, &offset);
+        (void)content_close(content);
     }
-    return error;
-}
-
-/* A file of one blob is decoded on all cores, and keeps its holes. */
-static int decode_single(struct transfer *transfer, int in, const char *name, int out)
-{
-    struct content source;
-    int error = content_open(&source, fd_duplicate(in), true, transfer->coder, NULL);
-    if (!error)
-        error = transfer_check_blob(transfer->request, source.blob, name);
-    if (!error)
-        error = convert_content(&source, &transfer->scan, transfer->coder, false, out);
-    if (!error)
-        transfer_report(transfer, name, in);
-    content_close(&source);
     return error;
 }
 
@@ -143,12 +105,11 @@ int joined_decode(const struct joined *joined, struct transfer *transfer, const 
                   const struct output *output)
 {
     int out = output->fd;
-    if (joined->count == 1 && !output->is_stream)
-        return decode_single(transfer, joined->fd, name, out);
-    int error = take_pass(joined, transfer, name, PASS_CHECK, out);
-    if (!error)
+    bool copies = joined->count == 1 && !output->is_stream; /* on all cores, and keeping holes */
+    int error = take_pass(joined, transfer, name, copies ? PASS_COPY : PASS_CHECK, out);
+    if (!error && !copies)
         error = take_pass(joined, transfer, name, PASS_WRITE, out);
-    if (!error && !output->is_stream)
+    if (!error && !copies && !output->is_stream)
         error = take_pass(joined, transfer, name, PASS_COMPARE, out);
     if (!error && joined->count == 1)
         transfer_report(transfer, name, joined->fd);

@@ -11,7 +11,8 @@ struct member {
 };
 
 struct joined {
-    int fd; /* borrowed */
+    int fd;                /* borrowed */
+    struct content *bytes; /* the whole input */
     struct member *members;
     size_t count;
     size_t capacity;

@@ -40,7 +40,7 @@ static const char *file_or_standard(const char *name)
     return strcmp(name, "-") == 0 ? NULL : name;
 }
 
-static int take_option(struct request *request, int *action, int option, char **argv)
+static int take_option(struct command *command, int *action, int option, char **argv)
 {
     switch (option) {
     case 'b':
@@ -53,25 +53,25 @@ static int take_option(struct request *request, int *action, int option, char **
         *action = option;
         break;
     case 'R':
-        request->recursive = true;
+        command->recursive = true;
         break;
     case 'f':
-        request->force = true;
+        command->force = true;
         break;
     case 'v':
-        request->verbose = true;
+        command->verbose = true;
         break;
     case 'i':
-        request->input = file_or_standard(optarg);
+        command->input = file_or_standard(optarg);
         break;
     case 'o':
-        request->output = file_or_standard(optarg);
+        command->output = file_or_standard(optarg);
         break;
     case LONG_REMOVE:
-        request->remove_input = true;
+        command->remove_input = true;
         break;
     case LONG_TREE:
-        request->as_tree = true;
+        command->as_tree = true;
         break;
     case 'h':
         return print_help(help);
@@ -84,56 +84,56 @@ static int take_option(struct request *request, int *action, int option, char **
 }
 
 /* What is wrong with the command line, or NULL. */
-static const char *find_mistake(const struct request *request, int action, int operands)
+static const char *find_mistake(const struct command *command, int action, int operands)
 {
     bool codes = action == 'c' || action == 'd';
     if (!action)
         return one_action;
     if (operands > (codes || action == 'p' ? 2 : 1))
         return "too many paths";
-    if (operands == 0 && (!codes || request->recursive))
+    if (operands == 0 && (!codes || command->recursive))
         return "give a path";
-    if (operands > 0 && (request->input || request->output))
+    if (operands > 0 && (command->input || command->output))
         return "-i and -o take the place of PATH, with -c or -d";
-    if (request->as_tree && action != 'p')
+    if (command->as_tree && action != 'p')
         return "--tree is only for -p";
-    if (request->remove_input && !(codes && (operands > 0 || (request->input && request->output))))
+    if (command->remove_input && !(codes && (operands > 0 || (command->input && command->output))))
         return "--rm needs -c or -d, from a file to a file";
     return NULL;
 }
 
-static int act(const struct request *request, int action, char **paths)
+static int act(const struct command *command, int action, char **paths)
 {
     if (action == 'b')
         return make_book(&(struct book_order){.paths = paths,
                                               .path_count = 1,
                                               .output = DEFAULT_BOOK,
-                                              .replace = request->force,
-                                              .recursive = request->recursive,
-                                              .verbose = request->verbose});
+                                              .replace = command->force,
+                                              .recursive = command->recursive,
+                                              .verbose = command->verbose});
     if (action == 'p')
-        return hcz_print_code(request);
+        return hcz_print_code(command);
     if (action == LONG_ENTROPY)
-        return hcz_entropy(request);
-    return request->path ? hcz_paths(request) : hcz_stream(request);
+        return hcz_entropy(command);
+    return command->path ? hcz_paths(command) : hcz_stream(command);
 }
 
 int main(int argc, char **argv)
 {
-    struct request request = {0};
+    struct command command = {0};
     int action = 0;
     for (int option;
          (option = getopt_long(argc, argv, ":bcdpRfvi:o:hV", long_options, NULL)) != -1;) {
-        int status = take_option(&request, &action, option, argv);
+        int status = take_option(&command, &action, option, argv);
         if (status != GO_ON)
             return status;
     }
     int operands = argc - optind;
-    const char *mistake = find_mistake(&request, action, operands);
+    const char *mistake = find_mistake(&command, action, operands);
     if (mistake)
         return usage_error("%s", mistake);
-    request.compress = action == 'c';
-    request.path = operands > 0 ? argv[optind] : NULL;
-    request.book = operands > 1 ? argv[optind + 1] : NULL;
-    return finish_output(act(&request, action, argv + optind));
+    command.compress = action == 'c';
+    command.path = operands > 0 ? argv[optind] : NULL;
+    command.book = operands > 1 ? argv[optind + 1] : NULL;
+    return finish_output(act(&command, action, argv + optind));
 }

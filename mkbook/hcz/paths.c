@@ -40,37 +40,37 @@ static int write_result(struct run *run, const struct task *task, int in,
                         const struct joined *blobs)
 {
     struct transfer *transfer = &run->transfer;
-    const struct request *request = transfer->request;
+    const struct command *command = transfer->command;
     struct output output;
-    int error = output_open_at(&output, task->to_dir, task->to, request->force);
+    int error = output_open_at(&output, task->to_dir, task->to, command->force);
     if (!error)
-        error = request->compress ? transfer_compress(transfer, in, task->from_path, output.fd)
+        error = command->compress ? transfer_compress(transfer, in, task->from_path, output.fd)
                                   : joined_decode(blobs, transfer, task->from_path, &output);
     if (!error)
         error = transfer_metadata(in, output.fd);
-    return output_finish(&output, error, request->remove_input);
+    return output_finish(&output, error, command->remove_input);
 }
 
 static int code_file(struct run *run, const struct task *task)
 {
-    const struct request *request = run->transfer.request;
+    const struct command *command = run->transfer.command;
     struct stat before;
     int in = openat(task->dir, task->from, O_RDONLY | O_CLOEXEC | O_NOATIME);
     if (in < 0)
         in = openat(task->dir, task->from, O_RDONLY | O_CLOEXEC);
-    int error = in < 0 || fstat(in, &before) < 0 ? last_error() : transfer_check_input(request, in);
-    if (!error && request->remove_input)
+    int error = in < 0 || fstat(in, &before) < 0 ? last_error() : transfer_check_input(command, in);
+    if (!error && command->remove_input)
         error = use_check_companions(task->dir, task->from);
     struct joined blobs = {0};
-    if (!error && !request->compress)
+    if (!error && !command->compress)
         error = joined_scan(&blobs, in);
     const char *blamed = task->from_path;
     if (!error && (error = write_result(run, task, in, &blobs)) && !error_is_format(error))
         blamed = task->to_path;
     if (!error)
         error = joined_check_strays(&blobs, &run->transfer);
-    if (!error && request->remove_input)
-        error = transfer_remove_input(request, task->dir, task->from, in, &before);
+    if (!error && command->remove_input)
+        error = transfer_remove_input(command, task->dir, task->from, in, &before);
     joined_free(&blobs);
     fd_close(in);
     return error ? note_failure(run, blamed, error) : 0;
@@ -82,7 +82,7 @@ static int code_pair(struct run *run, int dir, const char *from, int to_dir, con
     char *blob_path;
     if (asprintf(&blob_path, "%s" BLOB_SUFFIX, path) < 0)
         return note_failure(run, path, -ENOMEM);
-    bool compress = run->transfer.request->compress;
+    bool compress = run->transfer.command->compress;
     struct task task = {
         dir, from, to_dir, NULL, compress ? path : blob_path, compress ? blob_path : path};
     const char *slash = strrchr(task.to_path, '/');
@@ -105,19 +105,19 @@ static bool is_book(int dir, const char *name)
 static int visit(void *context, const struct entry *entry, const char *path)
 {
     struct run *run = context;
-    const struct request *request = run->transfer.request;
+    const struct command *command = run->transfer.command;
     int below = S_ISDIR(entry->status.st_mode) ? entry_open(entry, O_PATH | O_DIRECTORY) : -1;
-    bool refused = below >= 0 && dir_has_store(below) && !transfer_may_change(request, below, path);
+    bool refused = below >= 0 && dir_has_store(below) && !transfer_may_change(command, below, path);
     fd_close(below);
     if (refused)
         return -EBUSY;
     bool is_plain = S_ISREG(entry->status.st_mode) && !entry_is_blob(entry);
-    if (request->compress)
+    if (command->compress)
         return is_plain && !is_book(entry->dir, entry->stored_name)
                    ? code_pair(run, entry->dir, entry->stored_name, entry->parent, path)
                    : 0;
 
-    if (!request->book)
+    if (!command->book)
         book_search_add_entry(&run->transfer.books, entry);
     if (entry_is_blob(entry))
         return code_pair(run, entry->dir, entry->stored_name, entry->parent, path);
@@ -133,52 +133,52 @@ static int visit(void *context, const struct entry *entry, const char *path)
 
 static void code_one(struct run *run, int dir, const char *name, const struct stat *status)
 {
-    const struct request *request = run->transfer.request;
+    const struct command *command = run->transfer.command;
     const char *refusal = NULL;
-    if (request->recursive)
-        complain("warning: %s is not a directory, so -R does nothing for it", request->path);
+    if (command->recursive)
+        complain("warning: %s is not a directory, so -R does nothing for it", command->path);
     if (!S_ISREG(status->st_mode))
         refusal = "is not a regular file; use -i to read from it";
-    else if (request->compress && is_book(dir, name))
+    else if (command->compress && is_book(dir, name))
         refusal = "is a book, and stays as it is";
-    else if (!request->compress && !name_blob_stem(name))
+    else if (!command->compress && !name_blob_stem(name))
         refusal = "is not a blob, or its name lacks " BLOB_SUFFIX "; use -i and -o for that";
     if (refusal) {
-        complain("%s %s", request->path, refusal);
+        complain("%s %s", command->path, refusal);
         run->failed = true;
         return;
     }
-    char *path = strndup(request->path,
-                         strlen(request->path) - (request->compress ? 0 : strlen(BLOB_SUFFIX)));
+    char *path = strndup(command->path,
+                         strlen(command->path) - (command->compress ? 0 : strlen(BLOB_SUFFIX)));
     (void)(path ? code_pair(run, dir, name, dir, path) : note_failure(run, name, -ENOMEM));
     free(path);
 }
 
-int hcz_paths(const struct request *request)
+int hcz_paths(const struct command *command)
 {
     struct stat status;
     const char *name = NULL;
-    int dir = check_call(stat(request->path, &status));
-    if (dir == 0 && S_ISDIR(status.st_mode) && !request->recursive) {
-        complain("%s is a directory; give -R to descend into it", request->path);
+    int dir = check_call(stat(command->path, &status));
+    if (dir == 0 && S_ISDIR(status.st_mode) && !command->recursive) {
+        complain("%s is a directory; give -R to descend into it", command->path);
         return EXIT_FAILURE;
     }
     if (dir == 0 && !S_ISDIR(status.st_mode))
-        dir = dir_of_path(request->path, &name);
-    else if (dir == 0 && (dir = open(request->path, O_PATH | O_DIRECTORY | O_CLOEXEC)) < 0)
+        dir = dir_of_path(command->path, &name);
+    else if (dir == 0 && (dir = open(command->path, O_PATH | O_DIRECTORY | O_CLOEXEC)) < 0)
         dir = last_error();
     if (dir < 0) {
-        complain("%s: %s", request->path, error_text(dir));
+        complain("%s: %s", command->path, error_text(dir));
         return EXIT_FAILURE;
     }
 
     struct run run;
-    run.failed = transfer_begin(&run.transfer, request, dir) < 0 ||
-                 !transfer_may_change(request, dir, request->path);
+    run.failed = transfer_begin(&run.transfer, command, dir) < 0 ||
+                 !transfer_may_change(command, dir, command->path);
     if (!run.failed && name)
         code_one(&run, dir, name, &status);
     else if (!run.failed)
-        run.failed |= walk_tree(dir, request->path,
+        run.failed |= walk_tree(dir, command->path,
                                 &(struct walker){visit, note_failure, .context = &run}) < 0;
     transfer_end(&run.transfer);
     close(dir);

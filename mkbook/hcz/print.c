@@ -28,16 +28,17 @@ static void print_run(const char *what, uint32_t first, unsigned extra_bits)
     putchar('>');
 }
 
-static void print_symbol(const struct printing *job, uint32_t symbol)
+static void print_symbol(const struct printing *printing, uint32_t symbol)
 {
-    bool of_book = job->kind == CODE_MAIN && job->book;
-    struct range range = of_book ? (struct range){symbol, 0} : small_code_range(job->kind, symbol);
+    bool of_book = printing->kind == CODE_MAIN && printing->book;
+    struct range range =
+        of_book ? (struct range){symbol, 0} : small_code_range(printing->kind, symbol);
     if (of_book && symbol >= SYMBOL_ENTRY) {
-        struct token token = book_token(job->book, symbol);
+        struct token token = book_token(printing->book, symbol);
         print_escaped(stdout, token.bytes, token.size);
-    } else if (job->kind == CODE_BYTE) {
+    } else if (printing->kind == CODE_BYTE) {
         print_escaped(stdout, &(uint8_t){(uint8_t)symbol}, 1);
-    } else if (job->kind == CODE_MAIN) {
+    } else if (printing->kind == CODE_MAIN) {
         print_run(range.first < SYMBOL_ESCAPE ? "match" : "escape", run_length(range.first),
                   range.extra_bits);
     } else if (symbol < REPEATS) {
@@ -53,36 +54,36 @@ static unsigned bit_of(const struct code *code, uint32_t symbol, unsigned depth)
     return code->words[symbol] >> (code->lengths[symbol] - 1 - depth) & 1;
 }
 
-static void print_list(const struct printing *job, uint32_t count)
+static void print_list(const struct printing *printing, uint32_t count)
 {
     for (uint32_t rank = 0; rank < count; rank++) {
-        for (unsigned depth = 0; depth < job->code->lengths[job->ranked[rank]]; depth++)
-            putchar('0' + (int)bit_of(job->code, job->ranked[rank], depth));
+        for (unsigned depth = 0; depth < printing->code->lengths[printing->ranked[rank]]; depth++)
+            putchar('0' + (int)bit_of(printing->code, printing->ranked[rank], depth));
         putchar('\t');
-        print_symbol(job, job->ranked[rank]);
+        print_symbol(printing, printing->ranked[rank]);
     }
 }
 
 /* Draws the words from `first` to `end`, which share `depth` bits. `rails` has a bit for each level
  * above that has a branch still to come. */
-static void print_tree(const struct printing *job, uint32_t first, uint32_t end, unsigned depth,
-                       uint32_t rails)
+static void print_tree(const struct printing *printing, uint32_t first, uint32_t end,
+                       unsigned depth, uint32_t rails)
 {
     while (first < end) {
-        uint32_t symbol = job->ranked[first];
-        unsigned bit = bit_of(job->code, symbol, depth);
+        uint32_t symbol = printing->ranked[first];
+        unsigned bit = bit_of(printing->code, symbol, depth);
         uint32_t past = first;
-        while (past < end && bit_of(job->code, job->ranked[past], depth) == bit)
+        while (past < end && bit_of(printing->code, printing->ranked[past], depth) == bit)
             past++;
         for (unsigned level = 0; level < depth; level++)
             fputs(rails >> level & 1 ? "│ " : "  ", stdout);
         printf("%s%u", past < end ? "├─" : "└─", bit);
-        bool is_leaf = job->code->lengths[symbol] == depth + 1;
+        bool is_leaf = printing->code->lengths[symbol] == depth + 1;
         putchar(is_leaf ? ' ' : '\n');
         if (is_leaf)
-            print_symbol(job, symbol);
+            print_symbol(printing, symbol);
         else
-            print_tree(job, first, past, depth + 1, rails | (uint32_t)(past < end) << depth);
+            print_tree(printing, first, past, depth + 1, rails | (uint32_t)(past < end) << depth);
         first = past;
     }
 }
@@ -94,11 +95,11 @@ static int print_code(const struct code *code, enum code_kind kind, const struct
     if (!ranked)
         return -ENOMEM;
     uint32_t count = avl_list(&code->by_word, ranked);
-    struct printing job = {code, kind, book, ranked};
+    struct printing printing = {code, kind, book, ranked};
     if (as_tree)
-        print_tree(&job, 0, count, 0, 0);
+        print_tree(&printing, 0, count, 0, 0);
     else
-        print_list(&job, count);
+        print_list(&printing, count);
     free(ranked);
     return 0;
 }
@@ -113,7 +114,7 @@ static int print_book(const struct codec *codec, bool as_tree)
     return error;
 }
 
-static int print_block(void *request, uint64_t block, const uint8_t *stored, size_t size)
+static int print_block(void *command, uint64_t block, const uint8_t *stored, size_t size)
 {
     struct frame frame;
     int error = frame_read(stored, size, &frame);
@@ -127,7 +128,7 @@ static int print_block(void *request, uint64_t block, const uint8_t *stored, siz
         error = code_init(&code, frame.codes.lengths[kind], small_code_symbols(kind),
                           SMALL_CODE_MAX_BITS);
         if (!error)
-            error = print_code(&code, kind, NULL, ((const struct request *)request)->as_tree);
+            error = print_code(&code, kind, NULL, ((const struct command *)command)->as_tree);
         code_free(&code);
     }
     return error;
@@ -135,32 +136,33 @@ static int print_block(void *request, uint64_t block, const uint8_t *stored, siz
 
 static int print_blob(struct transfer *transfer, int fd)
 {
-    struct request request = *transfer->request;
-    struct content content;
+    struct command command = *transfer->command;
+    struct content *content;
     struct usage usage = {0};
-    int error = content_open(&content, fd, true, NULL, NULL);
+    int error = content_open(fd, CONTENT_BLOB, NULL, &content);
     if (!error)
-        error = usage_add(&usage, &content);
+        error = usage_add(&usage, content);
     for (size_t i = 0; i < usage.book_count && !error; i++) {
-        const struct codec *codec;
+        struct codec *codec = NULL;
         error = book_search_find(&transfer->books, usage.books[i].id, &codec);
         if (!error)
-            error = print_book(codec, request.as_tree);
+            error = print_book(codec, command.as_tree);
+        codec_free(codec);
     }
     if (!error)
-        error = usage_scan(&content, print_block, &request);
+        error = usage_scan(content, print_block, &command);
     usage_free(&usage);
-    content_close(&content);
+    (void)content_close(content);
     return error;
 }
 
-static int print_book_file(const struct request *request)
+static int print_book_file(const struct command *command)
 {
     struct book_file file;
     struct codec *codec;
-    if (book_option_load(request->path, false, &file, &codec) < 0)
+    if (book_option_load(command->path, false, &file, &codec) < 0)
         return EXIT_FAILURE;
-    int error = print_book(codec, request->as_tree);
+    int error = print_book(codec, command->as_tree);
     if (error)
         complain("%s", error_text(error));
     codec_free(codec);
@@ -168,28 +170,28 @@ static int print_book_file(const struct request *request)
     return error ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
-int hcz_print_code(const struct request *request)
+int hcz_print_code(const struct command *command)
 {
     uint8_t start[4];
-    int fd = open(request->path, O_RDONLY | O_CLOEXEC);
+    int fd = open(command->path, O_RDONLY | O_CLOEXEC);
     ssize_t size = fd < 0 ? last_error() : fd_read(fd, start, sizeof start, 0);
     if (size < 0 || book_file_has_magic(start, (size_t)size)) {
         fd_close(fd);
         if (size >= 0)
-            return print_book_file(request);
-        complain("%s: %s", request->path, error_text((int)size));
+            return print_book_file(command);
+        complain("%s: %s", command->path, error_text((int)size));
         return EXIT_FAILURE;
     }
     const char *name;
-    int dir = dir_of_path(request->path, &name);
+    int dir = dir_of_path(command->path, &name);
     struct transfer transfer;
-    int error = transfer_begin(&transfer, request, dir);
+    int error = transfer_begin(&transfer, command, dir);
     if (error)
         fd_close(fd);
     else if ((error = print_blob(&transfer, fd)) == -E_FOREIGN)
-        complain("%s: neither a book nor a blob", request->path);
+        complain("%s: neither a book nor a blob", command->path);
     else if (error)
-        transfer_complain(&transfer, request->path, error);
+        transfer_complain(&transfer, command->path, error);
     transfer_end(&transfer);
     fd_close(dir);
     return error ? EXIT_FAILURE : EXIT_SUCCESS;

@@ -17,7 +17,7 @@
 enum { BATCH_BYTES = 64 * BLOCK_BYTES };
 
 struct batch {
-    struct blob *blob;
+    struct content *blob;
     uint8_t *text;
     size_t size;
     uint64_t first_block;
@@ -28,17 +28,18 @@ static int encode_block(void *context, size_t index, unsigned thread)
     (void)thread;
     const struct batch *batch = context;
     size_t start = index * BLOCK_BYTES;
-    return blob_write_block(batch->blob, batch->first_block + index, batch->text + start,
-                            MIN(batch->size - start, BLOCK_BYTES));
+    return content_write(batch->blob, batch->first_block + index, batch->text + start,
+                         MIN(batch->size - start, BLOCK_BYTES));
 }
 
 static int encode_stream(struct transfer *transfer, int in, int blob_fd)
 {
-    struct file_io io = file_io(blob_fd);
+    const struct content_setup setup = {.coder = transfer->coder};
     struct batch batch = {.text = malloc(BATCH_BYTES), .size = BATCH_BYTES};
-    int error = batch.text ? blob_open(&io.io, transfer->coder, NULL, &batch.blob) : -ENOMEM;
+    int error = batch.text ? content_open(fd_duplicate(blob_fd), CONTENT_BLOB, &setup, &batch.blob)
+                           : -ENOMEM;
     if (!error) /* even empty input gets a header, or it would look like a pipe that broke */
-        error = blob_write_block(batch.blob, 0, batch.text, 0);
+        error = content_write(batch.blob, 0, batch.text, 0);
     for (; !error && batch.size == BATCH_BYTES; batch.first_block += BATCH_BYTES / BLOCK_BYTES) {
         ssize_t got = fd_read(in, batch.text, BATCH_BYTES, AT_POSITION);
         batch.size = (size_t)MAX(got, 0);
@@ -47,8 +48,8 @@ static int encode_stream(struct transfer *transfer, int in, int blob_fd)
                                        &batch);
     }
     if (!error)
-        error = blob_commit(batch.blob);
-    blob_close(batch.blob);
+        error = content_commit(batch.blob);
+    error = first_error(error, content_close(batch.blob));
     free(batch.text);
     return error;
 }
@@ -98,11 +99,11 @@ static int decompress(struct transfer *transfer, int in, const char *name,
     return error;
 }
 
-static bool may_change(const struct request *request, const char *path)
+static bool may_change(const struct command *command, const char *path)
 {
     const char *name;
     int dir = path ? dir_of_path(path, &name) : -1;
-    bool may = dir < 0 || transfer_may_change(request, dir, path);
+    bool may = dir < 0 || transfer_may_change(command, dir, path);
     fd_close(dir);
     return may;
 }
@@ -118,27 +119,27 @@ static int set_metadata(int in, bool from_file, int out)
 
 static int run(struct transfer *transfer, int in, const char *in_name, const struct stat *status)
 {
-    const struct request *request = transfer->request;
+    const struct command *command = transfer->command;
     struct output output;
     struct stat existing;
-    int error = output_open(&output, request->output, request->force);
+    int error = output_open(&output, command->output, command->force);
     int known =
-        request->output ? stat(request->output, &existing) : fstat(STDOUT_FILENO, &existing);
+        command->output ? stat(command->output, &existing) : fstat(STDOUT_FILENO, &existing);
     const char *refusal = NULL;
     if (known == 0 && S_ISREG(existing.st_mode) && same_inode(&existing, status))
         refusal = "the input and the output are the same file";
-    else if (!error && !request->force && isatty(request->compress ? output.fd : in))
+    else if (!error && !command->force && isatty(command->compress ? output.fd : in))
         refusal = "a blob is binary and does not pass through a terminal; use -i or -o";
     if (refusal) {
         (void)output_finish(&output, -EINVAL, false);
         return usage_error("%s", refusal);
     }
 
-    bool from_file = request->input && S_ISREG(status->st_mode);
-    bool removes = request->remove_input && from_file && !output.is_stream;
+    bool from_file = command->input && S_ISREG(status->st_mode);
+    bool removes = command->remove_input && from_file && !output.is_stream;
     int strays = 0;
-    int refused = !error && removes ? transfer_check_input(request, in) : 0;
-    if (!error && !refused && !request->compress)
+    int refused = !error && removes ? transfer_check_input(command, in) : 0;
+    if (!error && !refused && !command->compress)
         error = decompress(transfer, in, in_name, status, &output, &strays);
     else if (!error && !refused)
         error = removes ? transfer_compress(transfer, in, in_name, output.fd)
@@ -146,25 +147,25 @@ static int run(struct transfer *transfer, int in, const char *in_name, const str
     if (!error && !refused && !output.is_stream)
         error = set_metadata(in, from_file, output.fd);
     error = output_finish(&output, first_error(refused, error), removes);
-    const char *out_name = request->output ? request->output : "standard output";
+    const char *out_name = command->output ? command->output : "standard output";
     const char *blamed = error_is_format(error) || !error || refused ? in_name : out_name;
     error = first_error(error, strays);
     if (!error && removes)
-        error = transfer_remove_input(request, AT_FDCWD, request->input, in, status);
+        error = transfer_remove_input(command, AT_FDCWD, command->input, in, status);
     if (error)
         transfer_complain(transfer, blamed, error);
     return error ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
-int hcz_stream(const struct request *request)
+int hcz_stream(const struct command *command)
 {
-    const char *name = request->input ? request->input : "standard input";
-    if (!may_change(request, request->output) ||
-        (request->remove_input && !may_change(request, request->input)))
+    const char *name = command->input ? command->input : "standard input";
+    if (!may_change(command, command->output) ||
+        (command->remove_input && !may_change(command, command->input)))
         return EXIT_FAILURE;
     struct stat status;
-    int in = request->input ? open(name, O_RDONLY | O_CLOEXEC | O_NOATIME) : dup(STDIN_FILENO);
-    if (in < 0 && request->input)
+    int in = command->input ? open(name, O_RDONLY | O_CLOEXEC | O_NOATIME) : dup(STDIN_FILENO);
+    if (in < 0 && command->input)
         in = open(name, O_RDONLY | O_CLOEXEC);
     int error = in < 0 || fstat(in, &status) < 0 ? last_error() : 0;
     if (error || S_ISDIR(status.st_mode)) {
@@ -173,9 +174,9 @@ int hcz_stream(const struct request *request)
         return EXIT_FAILURE;
     }
     const char *base;
-    int dir = request->input && !request->compress ? dir_of_path(name, &base) : -1;
+    int dir = command->input && !command->compress ? dir_of_path(name, &base) : -1;
     struct transfer transfer;
-    int result = transfer_begin(&transfer, request, dir) < 0 ? EXIT_FAILURE
+    int result = transfer_begin(&transfer, command, dir) < 0 ? EXIT_FAILURE
                                                              : run(&transfer, in, name, &status);
     transfer_end(&transfer);
     fd_close(dir);

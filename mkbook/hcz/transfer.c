@@ -1,7 +1,6 @@
 #include "mkbook/hcz/transfer.h"
 
 #include "core/base/bytes.h"
-#include "core/base/cpu.h"
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/base/path.h"
@@ -11,18 +10,19 @@
 #include "core/content/usage.h"
 #include "core/content/use.h"
 #include "core/store/lock.h"
+#include "core/store/open.h"
+#include "core/store/sync.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 /* A blob made inside a backing directory is of most use with that directory's book. */
-static const struct codec *current_book(struct book_search *books)
+static struct codec *writing_book(struct book_search *books)
 {
-    uint64_t id;
-    const struct codec *codec = NULL;
-    if (books->count > 0 && books_current(books->stores[0], &id) == 0)
-        (void)books_load(books->stores[0], id, true, &codec);
+    struct codec *codec = codec_hold(books->named);
+    if (!codec && books->count > 0)
+        (void)books_load_current(books->stores[0], &codec);
     return codec;
 }
 
@@ -60,29 +60,31 @@ static int sync_book(const struct book_search *books)
     return error;
 }
 
-int transfer_begin(struct transfer *transfer, const struct request *request, int dir)
+int transfer_begin(struct transfer *transfer, const struct command *command, int dir)
 {
-    *transfer = (struct transfer){
-        .request = request, .books = BOOK_SEARCH_INIT, .scan.threads = cpu_count()};
+    *transfer = (struct transfer){.command = command};
+    transfer->books.job = terminal_start(&transfer->terminal);
+    transfer->scan.threads = transfer->books.job->threads;
     struct book_search *books = &transfer->books;
-    const char *book = request->book;
+    const char *book = command->book;
     if (!book && dir >= 0)
         book_search_add_around(books, dir);
-    if (!book && (request->path || !request->compress) && access(DEFAULT_BOOK, F_OK) == 0)
+    if (!book && (command->path || !command->compress) && access(DEFAULT_BOOK, F_OK) == 0)
         book = DEFAULT_BOOK;
-    books->named_path = request->book ? request->book : DEFAULT_BOOK;
+    books->named_path = command->book ? command->book : DEFAULT_BOOK;
     struct book_file file = {0};
-    int error = book ? book_option_load(book, request->compress, &file, &books->named) : 0;
+    int error = book ? book_option_load(book, command->compress, &file, &books->named) : 0;
     free(file.bytes);
-    if (error && (request->book || request->compress))
+    if (error && (command->book || command->compress))
         return error;
 
-    struct coder_options options = {.find = book_search_find, .context = books};
-    if (request->compress)
-        options.writing = books->named ? books->named : current_book(books);
-    if (options.writing && request->remove_input && (error = sync_book(books)))
+    struct codec *writing = command->compress ? writing_book(books) : NULL;
+    error = writing && command->remove_input ? sync_book(books) : 0;
+    if (!error)
+        transfer->coder = book_search_coder(books, writing);
+    codec_free(writing);
+    if (error)
         return error;
-    transfer->coder = coder_new(&options);
     if (!transfer->coder)
         complain("%s", error_text(-ENOMEM));
     return transfer->coder ? 0 : -ENOMEM;
@@ -96,12 +98,12 @@ void transfer_end(struct transfer *transfer)
 
 void transfer_complain(struct transfer *transfer, const char *name, int error)
 {
-    const struct request *request = transfer->request;
+    const struct command *command = transfer->command;
     struct book_search *books = &transfer->books;
     uint64_t needed = books->missing_id;
     if (error == -E_NO_BOOK && books->named)
         complain("%s: needs book " BOOK_ID_FORMAT ", but %s is book " BOOK_ID_FORMAT, name, needed,
-                 request->book ? request->book : DEFAULT_BOOK, codec_id(books->named));
+                 command->book ? command->book : DEFAULT_BOOK, codec_id(books->named));
     else if (error == -E_NO_BOOK)
         complain("%s: needs book " BOOK_ID_FORMAT "; give it as in 'hcz -d NAME.hcz BOOK'", name,
                  needed);
@@ -121,47 +123,48 @@ void transfer_complain(struct transfer *transfer, const char *name, int error)
 
 void transfer_report(struct transfer *transfer, const char *name, int blob_fd)
 {
-    if (!transfer->request->verbose)
+    if (!transfer->command->verbose)
         return;
-    struct content content;
+    struct content *content;
     struct usage usage = {0};
-    if (content_open(&content, fd_duplicate(blob_fd), true, NULL, NULL) == 0 &&
-        usage_add(&usage, &content) == 0) {
-        int64_t stored = content.io.io.length(&content.io.io);
-        double size = (double)MAX(content.size, 1);
-        complain("%s: %" PRIu64 " bytes, %" PRId64 " compressed, %.1f%% saved, %.1f%% escaped",
-                 name, content.size, stored, content.size ? 100 - 100 * (double)stored / size : 0,
+    if (content_open(fd_duplicate(blob_fd), CONTENT_BLOB, NULL, &content) == 0 &&
+        usage_add(&usage, content) == 0) {
+        struct content_status status = content_status(content);
+        double size = (double)MAX(status.size, 1);
+        complain("%s: %" PRIu64 " bytes, %" PRIu64 " compressed, %.1f%% saved, %.1f%% escaped",
+                 name, status.size, status.stored.length,
+                 status.size ? 100 - 100 * (double)status.stored.length / size : 0,
                  100 * (double)usage.escaped_bytes / size);
     }
     usage_free(&usage);
-    content_close(&content);
+    (void)content_close(content);
 }
 
 int transfer_compress(struct transfer *transfer, int in, const char *name, int out)
 {
-    struct content source;
-    int error = content_open(&source, fd_duplicate(in), false, transfer->coder, NULL);
+    struct content *source;
+    int error = content_open(fd_duplicate(in), CONTENT_PLAIN, NULL, &source);
     if (!error)
-        error = convert_content(&source, &transfer->scan, transfer->coder, true, out);
+        error = content_copy(source, &transfer->scan, CONTENT_BLOB, transfer->coder, out);
     if (!error)
         transfer_report(transfer, name, out);
-    content_close(&source);
+    (void)content_close(source);
     return error;
 }
 
-int transfer_check_blob(const struct request *request, struct blob *blob, const char *name)
+int transfer_check_blob(const struct command *command, struct content *blob, const char *name)
 {
-    if (!blob_status(blob).stepped_back)
+    if (!content_status(blob).stored.stepped_back)
         return 0;
     complain("warning: %s: " STEPPED_BACK_TEXT, name);
-    return request->remove_input ? -E_DAMAGED : 0;
+    return command->remove_input ? -E_DAMAGED : 0;
 }
 
-bool transfer_may_change(const struct request *request, int dir, const char *path)
+bool transfer_may_change(const struct command *command, int dir, const char *path)
 {
     struct store *store;
     struct stat ours;
-    if ((!request->remove_input && !request->force) || store_open_around(dir, complain, &store) < 0)
+    if ((!command->remove_input && !command->force) || store_open_around(dir, &store) < 0)
         return true;
     bool is_ours = fstat(store->folder, &ours) == 0 && dir_is_within(dir, &ours);
     bool is_mounted = lock_has_writer(store);
@@ -173,16 +176,16 @@ bool transfer_may_change(const struct request *request, int dir, const char *pat
     return !is_ours && !is_mounted;
 }
 
-int transfer_check_input(const struct request *request, int fd)
+int transfer_check_input(const struct command *command, int fd)
 {
-    return request->remove_input ? use_check(fd, request->compress ? USE_ANY : USE_WRITING) : 0;
+    return command->remove_input ? use_check(fd, command->compress ? USE_ANY : USE_WRITING) : 0;
 }
 
-int transfer_remove_input(const struct request *request, int dir, const char *name, int fd,
+int transfer_remove_input(const struct command *command, int dir, const char *name, int fd,
                           const struct stat *before)
 {
     struct stat now;
-    int error = transfer_check_input(request, fd);
+    int error = transfer_check_input(command, fd);
     if (error || fstatat(dir, name, &now, 0) < 0)
         return error ? error : last_error();
     return status_unchanged(before, &now) ? check_call(unlinkat(dir, name, 0)) : -E_CHANGED;

@@ -23,7 +23,7 @@ struct book_file train_test_book(enum text_kind kind, size_t size, bool words_on
     }
     sample_finish(&sample);
     struct book_file file;
-    must(train_book(&sample, words_only, &file) == 0);
+    must(train_book(&sample, words_only, &(struct job){.threads = 2}, &file) == 0);
     sample_free(&sample);
     return file;
 }

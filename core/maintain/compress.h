@@ -1,0 +1,16 @@
+/* Moving a tree in, and giving it a new book. The store must be a writer's, and have begun. */
+#ifndef HUFFFS_COMPRESS_H
+#define HUFFFS_COMPRESS_H
+
+#include "core/store/store.h"
+
+/* Whether it has no book, or only one made of nothing. One that is lost is for the user to find. */
+bool compress_needs_book(struct store *store);
+
+/* Learns a book from the tree, stores it, and writes with it from now on. Files may be open. */
+int compress_train(struct store *store, struct job *job);
+
+/* Turns every file into a blob of that book. Those that it must leave are failures of the job. */
+int compress_tree(struct store *store, struct job *job);
+
+#endif

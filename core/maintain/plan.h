@@ -1,0 +1,49 @@
+/* The files of a backing directory that are to change form, each with all its names. */
+#ifndef HUFFFS_PLAN_H
+#define HUFFFS_PLAN_H
+
+#include "core/base/table.h"
+#include "core/maintain/convert.h"
+
+struct planned {
+    struct table_link by_id;
+    struct names paths;
+    enum content_kind kind; /* of its old form */
+    bool is_remote; /* it lies on a filesystem that is mounted inside the backing directory */
+    uint64_t size;
+
+    struct conversion conversion;
+    size_t retired; /* how many names have lost their old form */
+    bool failed;
+};
+
+/* Set the first three fields, and zeros for the rest. Files that fail are told to the job. */
+struct plan {
+    struct store *store;
+    struct job *job;
+    enum content_kind kind; /* the form that they are to get */
+
+    struct planned **files;
+    size_t count;
+    size_t capacity;
+    uint64_t bytes;
+    struct table by_id;
+    atomic_bool adopted; /* a file that an interrupted run had made was used */
+};
+
+/*
+ * Whether a backing directory or a mount lies below `path`. Their files are not ours to convert. It
+ * tells the job which.
+ */
+bool plan_meets_another(const char *path, struct job *job);
+
+/*
+ * Call it first. It dismisses the twins, except those by which an interrupted run had begun to move
+ * a file with several links.
+ */
+int plan_clear_twins(struct plan *plan);
+
+int plan_make(struct plan *plan);
+void plan_free(struct plan *plan);
+
+#endif

@@ -1,0 +1,210 @@
+#include "core/store/open.h"
+
+#include "core/base/bytes.h"
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "core/base/path.h"
+#include "core/blob/book_cache.h"
+#include "core/content/meta.h"
+#include "core/store/books.h"
+#include "core/store/guard.h"
+#include "core/store/held.h"
+#include "core/store/lock.h"
+#include "core/store/marker.h"
+#include "core/store/recovery.h"
+#include "core/store/sync.h"
+
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <stdlib.h>
+#include <sys/vfs.h>
+#include <unistd.h>
+
+#define VERSION_TEXT "1\n"
+
+bool store_owns_name(const char *name)
+{
+    static const char *const own[] = {VERSION_FILE,  LOCK_FILE,    CURRENT_FILE,
+                                      MARKER_FILE,   LEAVING_FILE, REPLACING_LINK,
+                                      RECODING_LINK, TEMP_FOLDER,  KEPT_FOLDER};
+    for (size_t i = 0; i < COUNT_OF(own); i++)
+        if (strcmp(name, own[i]) == 0)
+            return true;
+    uint64_t id;
+    return books_parse_name(name, &id);
+}
+
+/* ENOENT if none was written yet. */
+static int check_version(struct store *store)
+{
+    uint8_t *bytes;
+    size_t size;
+    int error = store_get(store, VERSION_FILE, 64, &bytes, &size);
+    if (!error && (size != strlen(VERSION_TEXT) || memcmp(bytes, VERSION_TEXT, size) != 0))
+        error = size >= 2 && bytes[0] >= '1' && bytes[0] <= '9' && bytes[size - 1] == '\n'
+                    ? -E_NEWER
+                    : -E_DAMAGED;
+    free(bytes);
+    return error;
+}
+
+/* Removes the files in a folder, and its empty folders. LEAVING_FILE must be the last to go. */
+static int clear_folder(int dir)
+{
+    struct names names;
+    int error = names_list_raw(dir, &names);
+    for (size_t i = 0; i < names.count && !error; i++)
+        if (strcmp(names.items[i], LEAVING_FILE) != 0 && unlinkat(dir, names.items[i], 0) < 0)
+            error = check_call(unlinkat(dir, names.items[i], AT_REMOVEDIR));
+    if (!error)
+        (void)unlinkat(dir, LEAVING_FILE, 0);
+    names_free(&names);
+    return error;
+}
+
+/* Another user's folder of our name, in /tmp say, has no claim on what lies beside it. */
+static bool has_claim(const struct store *store, int top)
+{
+    struct stat folder;
+    struct stat holder;
+    if (!dir_has_store(top) || fstatat(top, STORE_FOLDER, &folder, 0) < 0 ||
+        fstat(top, &holder) < 0)
+        return false;
+    return folder.st_uid == holder.st_uid || folder.st_uid == store->root_status.st_uid;
+}
+
+/* Opens the top of the backing directory that the root lies in. ENOENT if there is none. */
+static int open_top(const struct store *store)
+{
+    int dir = fd_reopen(store->root, O_PATH);
+    while (dir >= 0 && (dir = dir_go_up(dir)) >= 0 && !has_claim(store, dir))
+        continue;
+    return dir;
+}
+
+static int open_folder(struct store *store)
+{
+    store->folder = fd_open(store->root, STORE_FOLDER, O_RDONLY | O_DIRECTORY, 0);
+    int top = store->folder == -ENOENT ? open_top(store) : -1;
+    store->is_part = top >= 0;
+    if (store->is_part && store->access == STORE_WRITE)
+        store->folder = -E_NESTED; /* the outer one could not read blobs of a second set of books */
+    else if (store->is_part)
+        store->folder = fd_open(top, STORE_FOLDER, O_RDONLY | O_DIRECTORY, 0);
+    else if (store->folder == -ENOENT && store->access == STORE_WRITE)
+        store->folder = store_make_folder(store, &store->created);
+    else if (store->folder == -ENOENT)
+        return 0;
+    fd_close(top);
+    return store->folder < 0 ? store->folder : 0;
+}
+
+static int attach(struct store *store, const char *path)
+{
+    struct statfs filesystem;
+    store->root = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (store->root < 0 || fstat(store->root, &store->root_status) < 0 ||
+        fstatfs(store->root, &filesystem) < 0)
+        return last_error();
+    store->sync_each_file = filesystem.f_type == FUSE_SUPER_MAGIC;
+
+    int error = open_folder(store);
+    if (error || store->folder < 0)
+        return error;
+    int version = check_version(store);
+    if (version < 0 && version != -ENOENT)
+        return version;
+    error = lock_take(store);
+    if (!error)
+        error = marker_read(store);
+    if (error || store->access != STORE_WRITE)
+        return error;
+
+    store->temp_dir = store_subfolder(store, TEMP_FOLDER); /* a full disk can do without */
+    if (store->temp_dir >= 0)
+        (void)clear_folder(store->temp_dir); /* what another tool put there may stay */
+    if (version == -ENOENT)
+        error = store_put(store, VERSION_FILE, VERSION_TEXT, strlen(VERSION_TEXT));
+    return error;
+}
+
+int store_open(const char *path, enum store_access access, store_logger *log, struct store **opened)
+{
+    struct store *store = malloc(sizeof *store);
+    if (!store)
+        return -ENOMEM;
+    *store = (struct store){
+        .access = access, .log = log, .root = -1, .folder = -1, .lock_fd = -1, .temp_dir = -EROFS};
+    pthread_mutex_init(&store->held_lock, NULL);
+    pthread_mutex_init(&store->guard_lock, NULL);
+    store->books = book_cache_new(books_load_for_reading, store, BOOK_CACHE_BYTES);
+    pthread_mutex_init(&store->marker.lock, NULL);
+    int error = store->books ? attach(store, path) : -ENOMEM;
+    if (!error) {
+        *opened = store;
+        return 0;
+    }
+    if (store->created && error != -EBUSY)
+        (void)store_remove(store);
+    (void)store_close(store);
+    return error;
+}
+
+int store_open_around(int dir, struct store **opened)
+{
+    dir = fd_reopen(dir, O_PATH);
+    while (dir >= 0 && !dir_has_store(dir))
+        dir = dir_go_up(dir);
+    struct fd_path path = fd_path(dir);
+    int error = dir < 0 ? -ENOENT : store_open(path.text, STORE_PEEK, NULL, opened);
+    fd_close(dir);
+    return error;
+}
+
+int store_begin(struct store *store, const struct codec *writing, unsigned coding_flags)
+{
+    store->coder =
+        coder_new(&(struct coder_options){writing, book_cache_find, store->books, coding_flags});
+    if (!store->coder)
+        return -ENOMEM;
+    if (store->access != STORE_WRITE)
+        return 0;
+    books_heal(store);
+    int error = store->marker.found ? recovery_run(store) : 0;
+    if (!error)
+        error = marker_set(store);
+    return error ? error : guard_start(store);
+}
+
+int store_close(struct store *store)
+{
+    int error = store->marker.is_set ? store_sync(store) : 0;
+    if (!error && store->marker.is_set && !store->marker.failed_write)
+        error = marker_remove(store);
+    held_remove(store, NULL);
+    coder_free(store->coder);
+    book_cache_free(store->books);
+    fd_close(store->temp_dir);
+    fd_close(store->folder);
+    fd_close(store->root);
+    fd_close(store->lock_fd);
+    free(store);
+    return error;
+}
+
+int store_remove(struct store *store)
+{
+    store->marker.is_set = store->is_guarded = false;
+    held_remove(store, NULL);
+    struct meta_kept kept;
+    int error = meta_unlock_dir(store->root, &kept);
+    if (error)
+        return error;
+    fd_close(store->lock_fd); /* NFS would keep an open file under another name */
+    store->lock_fd = -1;
+    error = clear_folder(store->folder);
+    if (!error)
+        error = check_call(unlinkat(store->root, STORE_FOLDER, AT_REMOVEDIR));
+    meta_restore(store->root, &kept);
+    return error;
+}
