@@ -1,5 +1,5 @@
 /*
- * A long piece of work, as its caller sees it: how many threads it may use, where its progress and
+ * Long work, as its caller sees it: how many threads it may use, where its progress and
  * its messages go, and whether it is to stop. Library code prints nothing; it tells its job.
  *
  * A cancelled call returns ECANCELED soon, and leaves things as a kill would, or tidier. Callbacks

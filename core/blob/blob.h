@@ -79,8 +79,7 @@ int blob_sync(struct blob *blob); /* commits first */
 /* Syncs, then closes the gaps in the file. `go_on` (may be NULL) is asked before each step. */
 int blob_compact(struct blob *blob, bool (*go_on)(void *context), void *context);
 
-/* Adds zeros to the end of a committed blob's file, which mean nothing, until it has this length.
- */
+/* Adds zeros, which mean nothing, to a committed blob's file until it has this length. */
 enum { BLOB_MAX_PADDING = 64 };
 int blob_pad(struct blob *blob, uint64_t length);
 

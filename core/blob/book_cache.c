@@ -2,6 +2,7 @@
 
 #include "core/base/error.h"
 #include "core/base/list.h"
+#include "core/base/lock_order.h"
 
 #include <pthread.h>
 #include <stdlib.h>
@@ -59,6 +60,7 @@ void book_cache_free(struct book_cache *cache)
 
 static struct cached_book *look_up(struct book_cache *cache, uint64_t id)
 {
+    assert_locked(&cache->lock);
     for (struct list *link = cache->books.previous; link != &cache->books; link = link->previous)
         if (book_of(link)->id == id)
             return book_of(link);
@@ -76,8 +78,7 @@ static struct cached_book *add_book(struct book_cache *cache, uint64_t id)
     return book;
 }
 
-/* Moves books to `gone` until the rest fit. The one that was just loaded stays, whatever its size.
- */
+/* Moves books to `gone` until the rest fit. The newest stays, whatever its size. */
 static void evict(struct book_cache *cache, const struct cached_book *newest, struct list *gone)
 {
     for (struct list *link = cache->books.next, *next;

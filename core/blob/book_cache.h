@@ -10,7 +10,7 @@
 
 #include "core/blob/coder.h"
 
-enum { BOOK_CACHE_BYTES = 64 << 20 }; /* the usual budget: about four books of the largest trees */
+enum { BOOK_CACHE_BYTES = 64 << 20 }; /* the usual budget */
 
 struct book_cache;
 

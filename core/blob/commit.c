@@ -23,6 +23,7 @@ static int fail_header(struct blob *blob, int error)
 
 int blob_write_header(struct blob *blob, const struct header *header)
 {
+    assert_locked(&blob->lock);
     uint8_t bytes[HEADER_BYTES];
     header_pack(header, bytes);
     int error = blob->space.io->write(blob->space.io, bytes, sizeof bytes, 0);
@@ -84,6 +85,7 @@ static int commit(struct blob *blob)
 
 int blob_sync_locked(struct blob *blob)
 {
+    assert_locked(&blob->lock);
     struct space *space = &blob->space;
     int error = commit(blob);
     if (!error)
@@ -135,6 +137,7 @@ int blob_pad(struct blob *blob, uint64_t length)
 
 void blob_roll_back(struct blob *blob)
 {
+    assert_locked(&blob->lock);
     struct state state = blob->committed;
     blob_adopt(blob, &state);
     (void)space_trim(&blob->space);

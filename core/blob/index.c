@@ -1,12 +1,35 @@
+/*
+ * The index in memory is a part of the tree on disk, with the changes since the last flush.
+ *
+ * A link is in one of four states:
+ *
+ *   no ref, no node   a hole
+ *   ref, no node      stored, and not loaded; a link to a block is this or a hole
+ *   ref and node      loaded, and as it is stored
+ *   no ref, a node    changed
+ *
+ * A change goes down from the root, and releases the ref of each node on its way. A flush goes up:
+ * it stores the changed nodes in free space, children first, as a ref holds its child's checksum.
+ *
+ * What always holds:
+ * - Every node above a changed one is changed too, so a flush need not search.
+ * - No stored piece is overwritten here. What is released stays readable for as long as a header
+ *   may lead to it (space.h).
+ * - A checksum is seeded with the piece's level and number, so no piece can pass for another.
+ * - Memory is bounded: past MAX_LOADED nodes, changes are flushed and the nodes are let go.
+ */
 #include "core/blob/index.h"
 
 #include "core/base/bytes.h"
 #include "core/base/error.h"
 #include "core/codec/block.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 enum { NODE_MAX_BYTES = FANOUT * REF_BYTES, MAX_LOADED = 256 };
+
+static_assert((int)NODE_MAX_BYTES <= BLOCK_MAX_STORED_BYTES, "a ref can point at a full node");
 
 struct index_node {
     struct link links[FANOUT];

@@ -2,6 +2,7 @@
 #ifndef HUFFFS_BLOB_INTERNAL_H
 #define HUFFFS_BLOB_INTERNAL_H
 
+#include "core/base/lock_order.h"
 #include "core/blob/blob.h"
 #include "core/blob/index.h"
 

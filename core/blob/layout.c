@@ -5,8 +5,19 @@
 #include "core/base/error.h"
 #include "core/blob/blob.h"
 
+#include <assert.h>
+
 enum { AT_VERSION = 4, AT_FLAGS = 5, AT_STABLE = 6, AT_PENDING = 36, AT_CHECK = 48 };
 enum { VERSION = 1, FLAG_FRESH = 1 };
+
+static_assert(AT_STABLE + STATE_BYTES == AT_PENDING && AT_PENDING + REF_BYTES == AT_CHECK &&
+                  AT_CHECK + 4 == HEADER_BYTES,
+              "the header has no gaps");
+static_assert(HEADER_BYTES + EPOCH_BYTES <= 512, "a header is written whole or not at all");
+static_assert(STATE_BYTES == 3 * 6 + REF_BYTES && OFFSET_LIMIT < 1ULL << 48 &&
+                  BLOB_MAX_BYTES <= OFFSET_LIMIT,
+              "a state is three 48-bit numbers and a ref");
+static_assert(BLOCK_MAX_STORED_BYTES <= UINT64_MAX / OFFSET_LIMIT, "a ref holds any size");
 
 static const uint8_t magic[4] = {0x89, 'H', 'C', 'Z'};
 

@@ -13,6 +13,7 @@ int blob_break_on(struct blob *blob, int error)
 
 int blob_begin_change(struct blob *blob)
 {
+    assert_locked(&blob->lock);
     if (blob->broken)
         return blob->broken;
     if (!blob->has_header) {

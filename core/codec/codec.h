@@ -5,6 +5,7 @@
 #include "core/codec/decode_table.h"
 #include "core/codec/phrases.h"
 
+#include <assert.h>
 #include <stdatomic.h>
 
 /*
@@ -12,6 +13,12 @@
  * escape, so a run is its own op. Any other source is an offset in the pool.
  */
 enum { OP_MATCH, OP_ESCAPE, POOL_START, POOL_SLACK_BYTES = 64 };
+
+static_assert((POOL_START + (uint64_t)BOOK_MAX_TEXT_BYTES) * RUN_MAX_BYTES <= UINT32_MAX,
+              "an op holds any offset in the pool");
+static_assert(OP_MATCH * RUN_MAX_BYTES == SYMBOL_MATCH &&
+                  OP_ESCAPE * RUN_MAX_BYTES == SYMBOL_ESCAPE,
+              "a run is its own op");
 
 /*
  * The encoder numbers main symbols by slot: runs keep their number, and entries follow by word, so

@@ -4,6 +4,8 @@
 #include "core/codec/codec.h"
 #include "core/codec/frame.h"
 
+#include <assert.h>
+
 /* About what it takes to carry a code, and the shortest section where that may pay. */
 enum { OWN_CODE_BITS = 64, OWN_CODE_BITS_PER_SYMBOL = 4, OWN_CODE_MIN_FIELDS = 200 };
 
@@ -12,6 +14,9 @@ KERNEL uint32_t small_symbol(enum code_kind kind, uint32_t value)
     return kind == CODE_MAIN ? local_symbol(value)
                              : (kind == CODE_DISTANCE ? distance_symbol(value) : value);
 }
+
+static_assert(BOOK_MAX_BITS <= 27 && SMALL_CODE_MAX_BITS + 16 <= 27,
+              "a field holds a book's word, or a small word and its extra bits");
 
 /* Replaces each value of a section with its field: the word, then the extra bits. */
 KERNEL void make_fields(struct parse *parse, enum code_kind kind, const uint8_t *lengths,

@@ -1,10 +1,30 @@
+/*
+ * Turning a block's ops into its text.
+ *
+ * Every op is a copy. An entry copies from the book's pool, an escape from the escaped bytes, and a
+ * match from the text so far. The loop picks the source with no branch and copies COPY_BYTES,
+ * however short the op is. The next op overwrites the surplus. Only a longer op, or a match that
+ * overlaps itself, takes a slower path.
+ *
+ * What always holds, even for a damaged block:
+ * - The pool, the escaped bytes and the text each have room for one copy past their end.
+ * - Before each copy, the text is known to stay within BLOCK_BYTES, and a match to start inside it.
+ * - A block is accepted only if its ops use up exactly its distances and its escaped bytes.
+ */
 #include "core/codec/expand.h"
 
 #include "core/base/cpu.h"
 #include "core/base/error.h"
 #include "core/codec/codec.h"
 
+#include <assert.h>
+
 enum { COPY_BYTES = 32 };
+
+static_assert(BLOCK_BYTES + COPY_BYTES <= BLOCK_BUFFER_BYTES && (int)COPY_BYTES <= POOL_SLACK_BYTES,
+              "the last copy may run past the end");
+static_assert(OP_MATCH < OP_ESCAPE && OP_ESCAPE < POOL_START,
+              "one comparison tells the three apart");
 
 /* Turns distance values into distances. The REPEATS places before the first are its history. */
 KERNEL void resolve_distances(uint32_t *distances, size_t count)

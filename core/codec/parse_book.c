@@ -1,6 +1,19 @@
 /*
- * The text is first cut into pieces by longest entry. A match may then stand in for any row of
- * whole pieces, and the price of each is known in bits, so the best choice is a shortest path.
+ * Choosing the entries, matches and escapes that code a block in the fewest bits.
+ *
+ * 1. The text is cut into tokens, and the tokens of each long repeat are merged into one.
+ * 2. It is cut again, greedily, into *segments*. Each is the longest entry at its place, or else
+ * one token, which would have to be escaped. The price of each is known in bits.
+ * 3. A match may stand in for a row of whole segments. Two are tried at each segment: to the last
+ *    one that began with the same bytes, and at the distance of the match before. One pass from
+ * left to right keeps the cheapest *route* to each segment, as in a shortest-path search.
+ * 4. The route to the end is followed back, and then put out from the start.
+ *
+ * What always holds:
+ * - Routes only lead forward, so a segment's route is final when the pass reaches it.
+ * - A match starts and ends at the edge of a segment, and is at most RUN_MAX_BYTES long.
+ * - Hashes only suggest. Every match and entry is compared with the text before it is put out, so a
+ *   collision costs bits and never correctness.
  */
 #include "core/codec/parse_book.h"
 
@@ -14,8 +27,9 @@ enum {
 };
 
 /*
- * A route is the cheapest known way to reach a piece: its bits, the distance of its latest match,
- * and how many pieces its last step spans if that is a match (else 0). The cheaper is the smaller.
+ * A route is the cheapest known way to reach a segment: its bits, the distance of its latest match,
+ * and how many segments its last step spans if that is a match (else 0). The cheaper is the
+ * smaller.
  */
 static inline uint64_t route_of(uint64_t bits, uint32_t distance, uint32_t span)
 {
@@ -67,13 +81,13 @@ KERNEL void merge_repeats(struct book_parser *parser, const uint8_t *text, uint3
 
 KERNEL void index_starts(struct book_parser *parser, uint32_t size)
 {
-    const struct pieces *pieces = &parser->pieces;
+    const struct segments *segments = &parser->segments;
     uint32_t words = size / 64 + 1;
     memset(parser->start_bits, 0, words * sizeof *parser->start_bits);
     uint64_t bits = 0; /* of the last word: each turn would otherwise wait for the one before */
-    for (size_t i = 0, last = 0, count = pieces->count; i <= count; i++) {
-        size_t word = pieces->starts[i] / 64;
-        bits = (bits & -(uint64_t)(word == last)) | 1ULL << pieces->starts[i] % 64;
+    for (size_t i = 0, last = 0, count = segments->count; i <= count; i++) {
+        size_t word = segments->starts[i] / 64;
+        bits = (bits & -(uint64_t)(word == last)) | 1ULL << segments->starts[i] % 64;
         parser->start_bits[last = word] = bits;
     }
     for (uint32_t word = 0, before = 0; word < words; word++) {
@@ -82,33 +96,34 @@ KERNEL void index_starts(struct book_parser *parser, uint32_t size)
     }
 }
 
-/* The last piece that starts at or before `offset`. */
-KERNEL size_t piece_at(const struct book_parser *parser, size_t offset)
+/* The last segment that starts at or before `offset`. */
+KERNEL size_t segment_at(const struct book_parser *parser, size_t offset)
 {
     uint64_t upto = parser->start_bits[offset / 64] << (63 - offset % 64);
     return parser->starts_before[offset / 64] + (size_t)__builtin_popcountll(upto) - 1;
 }
 
 /*
- * Gives each piece its price, and the distance back to the last piece that began with the same
+ * Gives each segment its price, and the distance back to the last segment that began with the same
  * bytes. No turn of this loop waits for another, so its cache misses overlap.
  */
-KERNEL void price_pieces(struct book_parser *parser, const struct codec *codec, const uint8_t *text)
+KERNEL void price_segments(struct book_parser *parser, const struct codec *codec,
+                           const uint8_t *text)
 {
-    const struct pieces *pieces = &parser->pieces;
+    const struct segments *segments = &parser->segments;
     const uint8_t *slot_bits = codec->slot_bits;
     const struct repeat *repeat = parser->repeats;
     const struct repeat *last_repeat = repeat + parser->repeat_count;
-    unsigned hash_bits = MIN(top_bit(pieces->count) + 2, BOOK_HASH_BITS);
+    unsigned hash_bits = MIN(top_bit(segments->count) + 2, BOOK_HASH_BITS);
     memset(parser->seen, 0, sizeof *parser->seen << hash_bits);
-    for (size_t piece = 1, count = pieces->count; piece < count; piece++) {
-        uint32_t start = pieces->starts[piece];
+    for (size_t segment = 1, count = segments->count; segment < count; segment++) {
+        uint32_t start = segments->starts[segment];
         uint16_t *seen = &parser->seen[hash_start(text + start, HASHED_BYTES, hash_bits)];
         uint32_t distance = start - *seen;
         *seen = (uint16_t)start;
-        uint32_t bits = slot_bits[pieces->slots[piece]];
-        if (UNLIKELY(pieces->slots[piece] == 0)) {
-            uint32_t length = pieces->starts[piece + 1] - start;
+        uint32_t bits = slot_bits[segments->slots[segment]];
+        if (UNLIKELY(segments->slots[segment] == 0)) {
+            uint32_t length = segments->starts[segment + 1] - start;
             bits =
                 MIN(slot_bits[SYMBOL_ESCAPE + length - 1] + length * ESCAPED_BYTE_BITS, UINT8_MAX);
             while (repeat < last_repeat && repeat->start < start)
@@ -118,7 +133,7 @@ KERNEL void price_pieces(struct book_parser *parser, const struct codec *codec, 
         }
 
         uint32_t symbol = REPEATS + bucket_of(distance - 1, DISTANCE_PRECISION);
-        parser->prices[piece] =
+        parser->prices[segment] =
             (struct price){(uint16_t)distance, codec->distance_bits[symbol], (uint8_t)bits};
     }
 }
@@ -126,24 +141,25 @@ KERNEL void price_pieces(struct book_parser *parser, const struct codec *codec, 
 KERNEL void find_routes(struct book_parser *parser, const struct codec *codec, const uint8_t *text,
                         uint32_t size)
 {
-    const uint32_t *starts = parser->pieces.starts;
+    const uint32_t *starts = parser->segments.starts;
     const uint8_t *match_bits = codec->slot_bits + SYMBOL_MATCH;
     const uint32_t repeat_bits = codec->distance_bits[0];
-    const size_t count = parser->pieces.count;
+    const size_t count = parser->segments.count;
     uint64_t *routes = parser->routes;
     memset(routes, 0xff, (count + 1) * sizeof *routes);
     index_starts(parser, size);
-    price_pieces(parser, codec, text);
+    price_segments(parser, codec, text);
 
-    routes[1] = route_of(0, 1, 0); /* nothing lies before the first piece to match it */
-    for (size_t piece = 1; piece < count; piece++) {
-        struct price price = parser->prices[piece];
-        uint64_t bits = routes[piece] >> 32;
-        uint32_t last = route_distance(routes[piece]);
-        routes[piece + 1] = MIN(routes[piece + 1], route_of(bits + price.piece_bits, last, 0));
+    routes[1] = route_of(0, 1, 0); /* nothing lies before the first segment to match it */
+    for (size_t segment = 1; segment < count; segment++) {
+        struct price price = parser->prices[segment];
+        uint64_t bits = routes[segment] >> 32;
+        uint32_t last = route_distance(routes[segment]);
+        routes[segment + 1] =
+            MIN(routes[segment + 1], route_of(bits + price.segment_bits, last, 0));
 
-        /* Most pieces have no match of even 4 bytes at either distance. */
-        uint32_t start = starts[piece];
+        /* Most segments have no match of even 4 bytes at either distance. */
+        uint32_t start = starts[segment];
         const uint8_t *here = text + start;
         uint32_t head = load_le32(here);
         if (MIN(head ^ load_le32(here - price.distance), head ^ load_le32(here - last)) != 0)
@@ -154,29 +170,30 @@ KERNEL void find_routes(struct book_parser *parser, const struct codec *codec, c
         bool repeats = again + 2 >= far;
         uint32_t length = repeats ? again : far;
 
-        size_t to = piece_at(parser, start + length);
+        size_t to = segment_at(parser, start + length);
         bits += match_bits[(uint8_t)(starts[to] - start - 1)];
         bits += repeats ? repeat_bits : price.distance_bits;
 
-        /* A match that covers no whole piece offers `piece` a dearer route, which is ignored. */
-        uint64_t route = route_of(bits, repeats ? last : price.distance, (uint32_t)(to - piece));
+        /* A match that covers no whole segment offers `segment` a dearer route, which is ignored.
+         */
+        uint64_t route = route_of(bits, repeats ? last : price.distance, (uint32_t)(to - segment));
         routes[to] = MIN(routes[to], route);
         if (UNLIKELY(starts[to] - start >= LONG_MATCH_BYTES))
-            piece = to - 1;
+            segment = to - 1;
     }
 }
 
-/* Lists the pieces where the best route stops, from the last back. Returns their number. */
+/* Lists the segments where the best route stops, from the last back. Returns their number. */
 KERNEL size_t list_stops(struct book_parser *parser, const struct codec *codec)
 {
-    uint32_t *stops = parser->stops + PREFETCH_PIECES;
+    uint32_t *stops = parser->stops + PREFETCH_SEGMENTS;
     size_t count = 0;
-    for (uint32_t piece = parser->pieces.count; piece > 0; count++) {
-        stops[count] = piece;
-        __builtin_prefetch(&codec->slots[parser->pieces.slots[piece - 1]]);
-        piece -= MAX(route_span(parser->routes[piece]), 1);
+    for (uint32_t segment = parser->segments.count; segment > 0; count++) {
+        stops[count] = segment;
+        __builtin_prefetch(&codec->slots[parser->segments.slots[segment - 1]]);
+        segment -= MAX(route_span(parser->routes[segment]), 1);
     }
-    for (int i = 0; i < PREFETCH_PIECES; i++)
+    for (int i = 0; i < PREFETCH_SEGMENTS; i++)
         parser->stops[i] = 1;
     return count;
 }
@@ -195,17 +212,17 @@ KERNEL bool entry_is(const struct codec *codec, uint32_t slot, const uint8_t *te
 KERNEL void follow_route(struct book_parser *parser, const struct codec *codec, const uint8_t *text,
                          struct parse *parse)
 {
-    const struct pieces *pieces = &parser->pieces;
+    const struct segments *segments = &parser->segments;
     uint32_t from = 0;
     for (size_t left = list_stops(parser, codec); left-- > 0;) {
-        __builtin_prefetch(entry_bytes(codec, pieces->slots[parser->stops[left] - 1]));
-        uint32_t to = parser->stops[left + PREFETCH_PIECES];
-        uint32_t length = pieces->starts[to] - pieces->starts[from];
-        const uint8_t *bytes = text + pieces->starts[from];
+        __builtin_prefetch(entry_bytes(codec, segments->slots[parser->stops[left] - 1]));
+        uint32_t to = parser->stops[left + PREFETCH_SEGMENTS];
+        uint32_t length = segments->starts[to] - segments->starts[from];
+        const uint8_t *bytes = text + segments->starts[from];
         if (route_span(parser->routes[to]))
             parse_add_match(parse, length, route_distance(parser->routes[to]));
-        else if (entry_is(codec, pieces->slots[from], bytes, length))
-            parse_add(parse, CODE_MAIN, pieces->slots[from]);
+        else if (entry_is(codec, segments->slots[from], bytes, length))
+            parse_add(parse, CODE_MAIN, segments->slots[from]);
         else
             parse_add_escape(parse, bytes, length);
         from = to;
@@ -221,11 +238,11 @@ KERNEL void parse_text(struct book_parser *parser, const struct codec *codec, co
     if (with_matches)
         merge_repeats(parser, text, size, &tokens);
     tokens_hash(text, fast_cpu, &tokens);
-    phrases_cut(codec, text, &tokens, fast_cpu, &parser->pieces);
+    phrases_cut(codec, text, &tokens, fast_cpu, &parser->segments);
     if (with_matches)
         find_routes(parser, codec, text, size);
     else
-        memset(parser->routes, 0, (parser->pieces.count + 1) * sizeof *parser->routes);
+        memset(parser->routes, 0, (parser->segments.count + 1) * sizeof *parser->routes);
     parse_start(parse);
     follow_route(parser, codec, text, parse);
 }

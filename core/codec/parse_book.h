@@ -5,9 +5,14 @@
 #include "core/codec/parse.h"
 #include "core/codec/phrases.h"
 
-enum { BOOK_HASH_BITS = 14, PREFETCH_PIECES = 20 };
+#include <assert.h>
 
-enum { REPEAT_BYTES = 48 }; /* no more than TEXT_SLACK_BYTES */
+enum { BOOK_HASH_BITS = 14, PREFETCH_SEGMENTS = 20 };
+
+enum { REPEAT_BYTES = 48 };
+
+static_assert((int)REPEAT_BYTES <= TEXT_SLACK_BYTES, "a repeat is hashed up to the text's end");
+static_assert(BLOCK_BYTES - 1 <= UINT16_MAX, "offsets, distances and spans are kept in 16 bits");
 
 struct repeat {
     uint16_t start;
@@ -17,7 +22,7 @@ struct repeat {
 struct price {
     uint16_t distance; /* of the likeliest match */
     uint8_t distance_bits;
-    uint8_t piece_bits;
+    uint8_t segment_bits;
 };
 
 /* Working memory. */
@@ -26,13 +31,13 @@ struct book_parser {
     uint32_t token_keys[BLOCK_BYTES + TOKEN_SLACK];
     struct repeat repeats[BLOCK_BYTES / 2];
     size_t repeat_count;
-    struct pieces pieces;
-    uint64_t start_bits[BLOCK_BYTES / 64 + 1];    /* a bit for each byte that starts a piece */
+    struct segments segments;
+    uint64_t start_bits[BLOCK_BYTES / 64 + 1];    /* a bit for each byte that starts a segment */
     uint32_t starts_before[BLOCK_BYTES / 64 + 1]; /* the set bits in earlier words */
-    uint16_t seen[1 << BOOK_HASH_BITS];           /* the latest piece start with each hash */
+    uint16_t seen[1 << BOOK_HASH_BITS];           /* the latest segment start with each hash */
     struct price prices[BLOCK_BYTES];
     uint64_t routes[BLOCK_BYTES + 1];
-    uint32_t stops[PREFETCH_PIECES + BLOCK_BYTES];
+    uint32_t stops[PREFETCH_SEGMENTS + BLOCK_BYTES];
 };
 
 /* `text` has TEXT_SLACK_BYTES on both sides. Entries come out as slots. */

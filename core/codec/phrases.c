@@ -106,7 +106,6 @@ void phrases_free(struct phrases *phrases)
 static uint32_t ask_tree(const struct codec *codec, const uint8_t *text,
                          const struct tokens *tokens, size_t at)
 {
-
     struct token token = {text + tokens->starts[at], tokens->starts[at + 1] - tokens->starts[at]};
     if (token.size > TOKEN_MAX_BYTES ||
         bucket_at(&codec->phrases, path_extend(0, tokens->keys[at]))[WAYS - 1] == 0)
@@ -116,10 +115,10 @@ static uint32_t ask_tree(const struct codec *codec, const uint8_t *text,
 }
 
 void phrases_cut(const struct codec *codec, const uint8_t *text, const struct tokens *tokens,
-                 bool fast_cpu, struct pieces *pieces)
+                 bool fast_cpu, struct segments *segments)
 {
     const uint32_t *starts = tokens->starts;
-    uint32_t *choices = pieces->choices;
+    uint32_t *choices = segments->choices;
     size_t token_count = tokens->count;
     memset(choices, 0, token_count * sizeof *choices);
     if (fast_cpu)
@@ -131,11 +130,11 @@ void phrases_cut(const struct codec *codec, const uint8_t *text, const struct to
         if (UNLIKELY(choice == 0))
             choice = trie_choose(&codec->phrases, tokens->keys + at);
         uint32_t slot = choice >> SPAN_BITS;
-        pieces->starts[count] = starts[at];
-        pieces->slots[count] = UNLIKELY(slot == 0) ? ask_tree(codec, text, tokens, at) : slot;
+        segments->starts[count] = starts[at];
+        segments->slots[count] = UNLIKELY(slot == 0) ? ask_tree(codec, text, tokens, at) : slot;
         __builtin_prefetch(&codec->slot_bits[slot]); /* the parser prices it next */
         at += choice & SPAN_MASK;
     }
-    pieces->starts[count] = starts[token_count];
-    pieces->count = (uint32_t)count;
+    segments->starts[count] = starts[token_count];
+    segments->count = (uint32_t)count;
 }

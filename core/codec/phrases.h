@@ -20,7 +20,7 @@ struct phrases {
 };
 
 /* A text as a row of entries and escaped tokens. */
-struct pieces {
+struct segments {
     uint32_t count;
     uint32_t starts[BLOCK_BYTES + 1];  /* starts[count] is the size of the text */
     uint32_t slots[BLOCK_BYTES];       /* 0 for a token that the book lacks */
@@ -33,6 +33,6 @@ void phrases_free(struct phrases *phrases);
 size_t phrases_bytes(const struct phrases *phrases);
 
 void phrases_cut(const struct codec *codec, const uint8_t *text, const struct tokens *tokens,
-                 bool fast_cpu, struct pieces *pieces);
+                 bool fast_cpu, struct segments *segments);
 
 #endif

@@ -1,3 +1,20 @@
+/*
+ * Searching the phrase table for the longest entry that starts at a token.
+ *
+ * A search hashes one more token into its path at each step, and probes that path's bucket. It
+ * remembers the last cell that named an entry, and stops when no cell matches or nothing longer
+ * goes on. A probe has no branch: it XORs each cell with the tag and takes the least result. Only a
+ * cell with that tag loses all its high bits, so a result below PAYLOAD_LIMIT is the payload.
+ *
+ * trie_choose() is one such search. trie_choose_many() cuts the text into shares and runs a search
+ * in each at once. Where a search ends, its lane starts the next one after the entry that it chose.
+ *
+ * What always holds:
+ * - Both give the same choice for a token, so a block has the same bytes on every processor.
+ * - A choice spans at least one token, so every lane comes to the end of its share.
+ * - A search reads up to PHRASE_MAX_TOKENS keys past the text, and TOKEN_SLACK has room for them.
+ * - A choice is a guess, as two paths may share a tag. The parser checks it against the text.
+ */
 #include "core/codec/trie.h"
 
 #include "core/base/bytes.h"
@@ -32,6 +49,8 @@ enum { LANES = 8, MAX_GROUPS = 4, GROUP_MIN_TOKENS = 512 };
 
 typedef uint32_t lanes __attribute__((vector_size(4 * LANES), may_alias));
 typedef int32_t signed_lanes __attribute__((vector_size(4 * LANES)));
+
+static_assert(sizeof(lanes) == WAYS * sizeof(uint32_t), "a bucket is one vector");
 
 struct group {
     lanes start; /* the token that the phrase starts at */

@@ -10,6 +10,8 @@
 
 #include "core/codec/phrases.h"
 
+#include <assert.h>
+
 enum { WAYS = 8, PAYLOAD_BITS = 19, PAYLOAD_LIMIT = 1 << PAYLOAD_BITS, GOES_ON = 1 };
 enum { PATH_ROTATION = 13, PATH_FACTOR = 0x61c88647 };
 
@@ -30,6 +32,12 @@ static inline uint32_t tag_of(uint32_t path)
 
 /* A choice is the longest entry from some token on: its slot, above the tokens that it spans. */
 enum { SPAN_BITS = 6, SPAN_MASK = 63, NO_ENTRY = 1 };
+
+static_assert((BOOK_MAX_SYMBOLS << 1 | GOES_ON) < PAYLOAD_LIMIT, "a cell holds any slot");
+static_assert(SPAN_MASK == (1 << SPAN_BITS) - 1 && (int)PHRASE_MAX_TOKENS <= SPAN_MASK,
+              "a choice holds any span");
+static_assert(PAYLOAD_BITS - 1 + SPAN_BITS <= 32, "a choice holds any slot");
+static_assert((int)PHRASE_MAX_TOKENS <= TOKEN_SLACK, "a search may run past the last token");
 
 uint32_t trie_choose(const struct phrases *phrases, const uint32_t *keys);
 

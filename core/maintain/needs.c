@@ -85,7 +85,7 @@ static int visit(void *context, const struct entry *entry, const char *path)
         add_entry(search, &twin);
         entry_close(&twin);
     }
-    return 0;
+    return job_advance(search->job, 1);
 }
 
 int needs_find(struct store *store, struct job *job, struct needs *needs)

@@ -1,3 +1,19 @@
+/*
+ * A name of the mount has several places in its folder (names.h), and the first that is taken wins.
+ * An entry in a later place is hidden, and is called a twin. So one entry can take the stead of
+ * another in steps, of which just one changes what the name shows:
+ *
+ *   the same place     one rename
+ *   an earlier place   rename, which hides the old entry; sync; remove the old entry
+ *   a later place      leave a note; rename, still hidden; sync; remove the old entry
+ *
+ * What always holds:
+ * - After a crash the name shows the old entry or the new one, whole, and never nothing.
+ * - The old entry is removed only when the new one's name is durable.
+ * - An entry's twins are dismissed before it goes, so that no old content comes to light.
+ * - In the third case a crash could leave the moved file with no visible name. The note has
+ *   recovery finish the rename.
+ */
 #include "core/store/move.h"
 
 #include "core/base/error.h"

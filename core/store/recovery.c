@@ -1,3 +1,17 @@
+/*
+ * Recovery walks the whole tree once, and needs no log: each file's own state says what is left.
+ *
+ * - A blob with a pending commit is verified as it is opened. Syncing it then makes that commit
+ *   stable, or the one before it if the commit is incomplete.
+ * - A torn blob is one whose first content the crash cut short. A copy is kept, and it is emptied.
+ * - An entry that hides a blob is removed, if the note of a rename names just those two (move.c).
+ * - A blob that was being recoded in place gets back the mtime that its note holds.
+ *
+ * What always holds:
+ * - Each step can be done twice. The notes go only when all is durable, and the marker after them,
+ *   so after a crash in here the next writer starts again.
+ * - Damage that the crash cannot explain is left as it is, for --check to report.
+ */
 #include "core/store/recovery.h"
 
 #include "core/base/error.h"

@@ -229,8 +229,7 @@ static void finish_leaving(struct mount *mount, struct leaver leaver, bool left,
     }
 }
 
-/* Closing the last descriptor of a deleted file frees its space, which is slow: not under a lock.
- */
+/* Call with no lock held: the last close of a deleted file frees its space, which is slow. */
 static void let_go(struct mount *mount, struct leaver leaver)
 {
     if (leaver.inode)
