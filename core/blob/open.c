@@ -113,20 +113,19 @@ void blob_adopt(struct blob *blob, const struct state *state)
     blob->space.end = MAX(state->end, record.offset + record.size);
 }
 
-/* Serving only the first of `cat a.hcz b.hcz` would hide the second, and a write would cut it off.
+/*
+ * Serving only the first of `cat a.hcz b.hcz` would hide the second, and a write would cut it off.
+ * A header any further on may be the text of a raw block that a crash left uncommitted.
  */
 static int check_nothing_follows(const struct space *space)
 {
-    uint8_t bytes[BLOB_MAX_PADDING + HEADER_BYTES];
+    uint8_t bytes[HEADER_BYTES];
     if (space->length < space->end + HEADER_BYTES)
         return 0;
     ssize_t got = space->io->read(space->io, bytes, sizeof bytes, space->end);
     if (got < 0)
         return (int)got;
-    size_t at = 0;
-    while (at < (size_t)got && bytes[at] == 0)
-        at++;
-    return header_unpack(bytes + at, (size_t)got - at, &(struct header){0}) >= 0 ? -E_JOINED : 0;
+    return header_unpack(bytes, (size_t)got, &(struct header){0}) >= 0 ? -E_JOINED : 0;
 }
 
 static struct blob *new_blob(struct blob_io *io, struct coder *coder)

@@ -9,17 +9,44 @@
 #include <linux/magic.h>
 #include <signal.h>
 #include <stdio.h>
+#include <sys/fsuid.h>
 #include <sys/vfs.h>
+#include <unistd.h>
 
 /* A database's own name, and what SQLite, LMDB and DuckDB add to it for the files beside it. */
 static const char *const suffixes[] = {"", "-wal", "-shm", "-journal", "-lock", ".wal"};
+
+static bool leases_are_off(void)
+{
+    char setting = '1';
+    int fd = fd_open(AT_FDCWD, "/proc/sys/fs/leases-enable", O_RDONLY, 0);
+    if (fd >= 0)
+        (void)fd_read(fd, &setting, 1, 0);
+    fd_close(fd);
+    return setting == '0';
+}
 
 bool use_can_be_told(int fd)
 {
     struct statfs filesystem = {0};
     (void)fstatfs(fd, &filesystem);
     uint32_t type = (uint32_t)filesystem.f_type;
-    return type != NFS_SUPER_MAGIC && type != CIFS_SUPER_MAGIC && type != SMB2_SUPER_MAGIC;
+    return type != NFS_SUPER_MAGIC && type != CIFS_SUPER_MAGIC && type != SMB2_SUPER_MAGIC &&
+           !leases_are_off();
+}
+
+/* In a container, root may lack the right to lease the files of others. It then acts as the owner.
+ */
+static int take_lease(int fd, int type)
+{
+    struct stat status;
+    int error = check_call(fcntl(fd, F_SETLEASE, type));
+    if (error != -EACCES || geteuid() != 0 || fstat(fd, &status) < 0)
+        return error;
+    uid_t before = (uid_t)setfsuid(status.st_uid);
+    error = check_call(fcntl(fd, F_SETLEASE, type));
+    (void)setfsuid(before);
+    return error;
 }
 
 int use_check(int fd, enum use use)
@@ -27,9 +54,10 @@ int use_check(int fd, enum use use)
     /* An opening during the lease sends us a signal. The usual one, SIGIO, would kill us. */
     if (fcntl(fd, F_SETSIG, SIGURG) < 0)
         return 0;
-    if (fcntl(fd, F_SETLEASE, use == USE_ANY ? F_WRLCK : F_RDLCK) < 0)
-        return errno == EAGAIN && use_can_be_told(fd) ? -E_IN_USE : 0;
-    (void)fcntl(fd, F_SETLEASE, F_UNLCK);
+    int error = take_lease(fd, use == USE_ANY ? F_WRLCK : F_RDLCK);
+    if (error)
+        return error == -EAGAIN && use_can_be_told(fd) ? -E_IN_USE : 0;
+    (void)take_lease(fd, F_UNLCK);
     return 0;
 }
 

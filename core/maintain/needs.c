@@ -92,9 +92,13 @@ int needs_find(struct store *store, struct job *job, struct needs *needs)
 {
     struct search search = {store, job, needs, NULL};
     struct walker walker = {visit, note_doubt, .context = &search, .job = job};
+    job_begin(job, "finding the books in use", 0, false);
     int kept =
         store->folder < 0 ? -ENOENT : fd_open(store->folder, KEPT_FOLDER, O_PATH | O_DIRECTORY, 0);
     int error = kept >= 0 ? walk_tree(kept, STORE_FOLDER "/" KEPT_FOLDER, &walker) : kept;
     fd_close(kept);
-    return error && error != -ENOENT ? error : walk_tree(store->root, "", &walker);
+    if (!error || error == -ENOENT)
+        error = walk_tree(store->root, "", &walker);
+    job_end(job);
+    return error;
 }

@@ -115,11 +115,23 @@ static int glance_at(void *context, const struct entry *entry, const char *path)
     return clock_ms() < glance->deadline ? 0 : -E_STOP;
 }
 
+static int glance_back(void *context, int dir, const char *path)
+{
+    (void)context;
+    if (dir_has_store(dir))
+        complain(
+            "warning: %s is a backing directory of its own; its files cannot be read here, and "
+            "what you write there needs this mount's books",
+            path);
+    return 0;
+}
+
 /* Mounting must stay quick, so this may see only the start of the tree. Look-ups log the rest. */
 static void mention_findings(const char *backing, struct mount *mount)
 {
     struct glance glance = {clock_ms() + GLANCE_MS, false};
-    struct walker walker = {glance_at, .context = &glance, .glance = GLANCE_NAMES};
+    struct walker walker = {glance_at, .context = &glance, .leave = glance_back,
+                            .glance = GLANCE_NAMES};
     (void)walk_tree(mount->store->root, "", &walker);
     if (glance.saw_plain && !mount->read_only)
         complain("%s has uncompressed files; 'hufffs --compress' converts them when it is not "

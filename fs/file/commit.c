@@ -129,12 +129,19 @@ static int commit_changes(struct file *file)
     return error;
 }
 
-/* `has_work` gets whether the background is to come back to the file. */
-static int commit_content(struct file *file, enum commit_kind kind, bool changed, bool *has_work)
+struct outcome {
+    bool has_work;     /* the background is to come back to the file */
+    bool lost_nothing; /* though it failed */
+};
+
+static int commit_content(struct file *file, enum commit_kind kind, bool changed,
+                          struct outcome *outcome)
 {
     if (!changed && file->writable)
         file_store_buffers(file); /* a write may have been lost before it changed anything */
     int error = changed ? commit_changes(file) : 0;
+    /* With no write, the change was a truncation or the like, whose caller gets the error. */
+    outcome->lost_nothing = error && file->changed_end == 0;
     if (!error)
         error = follow_up(file, kind, changed);
 
@@ -145,8 +152,9 @@ static int commit_content(struct file *file, enum commit_kind kind, bool changed
         content_abandon(file->content);
         restore_mtime(file);
     } else {
-        *has_work = pad_blob(file, !changed || kind == COMMIT_CLOSE || kind >= COMMIT_SETTLE) ||
-                    status.unsettled || (changed && is_wasteful(file, at_rest));
+        outcome->has_work =
+            pad_blob(file, !changed || kind == COMMIT_CLOSE || kind >= COMMIT_SETTLE) ||
+            status.unsettled || (changed && is_wasteful(file, at_rest));
     }
     struct content_status now = content_status(file->content);
     file->committed_length = now.stored.length;
@@ -170,13 +178,13 @@ int commit_file(struct file *file, enum commit_kind kind)
     assert_exclusive(&file->lock);
     bool changed = file->dirty_since != 0;
     bool syncs = kind == COMMIT_DATASYNC || kind == COMMIT_SYNC;
-    bool has_work = false;
+    struct outcome outcome = {0};
     file->owes_sync |= changed && !file->is_new;
     file->owes_ctime |= changed;
     int error = syncs ? open_to_sync(file) : 0;
     if (!error && file->content)
-        error = commit_content(file, kind, changed, &has_work);
-    if (error)
+        error = commit_content(file, kind, changed, &outcome);
+    if (error && !outcome.lost_nothing)
         loss_note(file, "commit", error);
     loss_review(file);
     file->uncounted_writes = 0;
@@ -187,7 +195,7 @@ int commit_file(struct file *file, enum commit_kind kind)
     }
     if (!file->content || kind >= COMMIT_SETTLE)
         stop_clock(file, &file->unsettled_since);
-    else if (has_work || file->owes_sync)
+    else if (outcome.has_work || file->owes_sync)
         start_clock(file, &file->unsettled_since);
     stop_clock(file, &file->dirty_since);
     if (!error && syncs)

@@ -3,6 +3,7 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "fs/file/access.h"
+#include "fs/file/loss.h"
 #include "fs/file/room.h"
 
 #include <fcntl.h>
@@ -48,6 +49,8 @@ int handle_open(struct mount *mount, struct inode *inode, int flags, uid_t opene
     struct handle *handle = malloc(sizeof *handle);
     struct file *file = handle ? file_get(mount, inode) : NULL;
     int error = file ? open_content(file, writes, fd) : -ENOMEM;
+    if (!error && !writes)
+        error = loss_forbids_reading(file);
     if (!error && needs_new_generation(file))
         error = -ESTALE;
     if (error) {

@@ -108,7 +108,9 @@ void loss_review(struct file *file)
         widen(file);
     file->changed_end = 0;
     const struct loss *loss = inode->loss;
-    bool mended = loss && loss->rewritten_start <= loss->start && loss->rewritten_end >= loss->end;
+    /* Whoever writes next may not know what is missing. */
+    bool mended = loss && !loss->unheard && loss->rewritten_start <= loss->start &&
+                  loss->rewritten_end >= loss->end;
     pthread_mutex_unlock(&file->mount->lock);
     if (mended)
         loss_forget(file->mount, inode);
@@ -140,6 +142,21 @@ int loss_forbids_replacing(struct file *file)
         log_line("%s: it has lost data, so it may not replace another file", path.text);
     }
     return error;
+}
+
+int loss_forbids_reading(struct file *file)
+{
+    pthread_mutex_lock(&file->mount->lock);
+    const struct loss *loss = file->inode->loss;
+    bool forbids = loss && loss->unheard && loss->start == 0;
+    pthread_mutex_unlock(&file->mount->lock);
+    if (forbids) {
+        struct path_text path = inode_path(file->mount, file->inode);
+        log_line("%s: its writer ended unaware that it lost data; empty it, delete it, or mount "
+                 "again to read what was stored",
+                 path.text);
+    }
+    return forbids ? -EIO : 0;
 }
 
 void loss_went_unheard(struct file *file)

@@ -33,6 +33,9 @@ void loss_cut(struct file *file, uint64_t size);
 /* The error that keeps an incomplete file from replacing another, which it logs; or 0. */
 int loss_forbids_replacing(struct file *file);
 
+/* EIO for a file whose first content was lost unheard: a copy of it would pass for whole. */
+int loss_forbids_reading(struct file *file);
+
 /* The error went to a process as it ended, which cannot have looked at it. */
 void loss_went_unheard(struct file *file);
 

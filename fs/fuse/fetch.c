@@ -5,8 +5,9 @@
  * That wait cannot be interrupted. If the daemon is killed, it ends only when the kernel sees the
  * last descriptor of /dev/fuse close. The helper therefore first gives up all our descriptors.
  *
- * Where that cannot be done, as for a deleted file, the kernel is told to drop the file's pages,
- * which also writes them back. That costs the cache, and a kill just then leaves the daemon stuck.
+ * A deleted file is reached through a descriptor of the program that asks. Where the file cannot be
+ * opened, the kernel is told to drop its pages, which also writes them back. That costs the cache,
+ * and a kill just then leaves the daemon stuck.
  */
 #include "fs/fuse/fetch.h"
 
@@ -14,6 +15,7 @@
 #include "fs/file/file.h"
 #include "fs/fuse/notifier.h"
 
+#include <dirent.h>
 #include <fcntl.h>
 #include <linux/close_range.h>
 #include <stdio.h>
@@ -24,6 +26,9 @@
 #include <unistd.h>
 
 enum { OPEN_WAIT_SECONDS = 3 };
+
+/* Before this minor version (Linux 6.16), a page counted as written back once it was copied. */
+enum { WRITEBACK_WAITS_FOR_US = 44 };
 
 enum step { STARTED, OPENED, FAILED, WRITTEN, CLOSED };
 
@@ -38,6 +43,7 @@ struct errand {
     ino_t number;
     char mountpoint[PATH_MAX];
     struct path_text path;
+    bool is_link; /* `path` is one in /proc, and not one in the mount */
 };
 
 struct own_mount {
@@ -90,26 +96,42 @@ static void reach(struct errand *errand, enum step step)
         pthread_mutex_unlock(&errand->lock);
 }
 
-/* 0 unless `fd` is of our mount, which may have been moved or covered. It sends no request. */
-static ino_t number_in_mount(const struct errand *errand, long fd)
+/* 0 unless it is of our mount, which may have been moved or covered. It sends no request. */
+static ino_t number_in_mount(const struct errand *errand, long dir, const char *name)
 {
     struct statx status = {0};
-    (void)syscall(SYS_statx, fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_INO, &status);
+    (void)syscall(SYS_statx, dir, name, AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_INO, &status);
     return makedev(status.stx_dev_major, status.stx_dev_minor) == errand->device ? status.stx_ino
                                                                                  : 0;
+}
+
+static void find_descriptor(struct errand *errand, pid_t caller)
+{
+    char folder[32];
+    (void)snprintf(folder, sizeof folder, "/proc/%d/fd", caller);
+    DIR *stream = opendir(folder);
+    for (const struct dirent *link; stream && !errand->is_link && (link = readdir(stream));) {
+        errand->is_link = number_in_mount(errand, dirfd(stream), link->d_name) == errand->number;
+        if (errand->is_link)
+            (void)snprintf(errand->path.text, sizeof errand->path.text, "%s/%s", folder,
+                           link->d_name);
+    }
+    if (stream)
+        closedir(stream);
 }
 
 /* Bare system calls, as a sanitizer would confuse this thread's descriptors with the others'. */
 static void *run_errand(void *argument)
 {
     struct errand *errand = argument;
+    int flags = O_RDONLY | O_NONBLOCK | (errand->is_link ? 0 : O_NOFOLLOW);
     long top = syscall(SYS_close_range, STDERR_FILENO + 1, ~0U, CLOSE_RANGE_UNSHARE);
     if (top == 0)
         top = syscall(SYS_openat, AT_FDCWD, errand->mountpoint, O_PATH | O_DIRECTORY);
-    long fd = top >= 0 && number_in_mount(errand, top)
-                  ? syscall(SYS_openat, top, errand->path.text, O_RDONLY | O_NOFOLLOW | O_NONBLOCK)
+    long fd = top >= 0 && number_in_mount(errand, top, "")
+                  ? syscall(SYS_openat, top, errand->path.text, flags)
                   : -1;
-    bool found = fd >= 0 && number_in_mount(errand, fd) == errand->number;
+    bool found = fd >= 0 && number_in_mount(errand, fd, "") == errand->number;
     if (top >= 0)
         (void)syscall(SYS_close, top);
     if (found) {
@@ -125,7 +147,7 @@ static void *run_errand(void *argument)
     return NULL;
 }
 
-static struct errand *start_errand(struct mount *mount, struct inode *inode)
+static struct errand *start_errand(struct mount *mount, struct inode *inode, pid_t caller)
 {
     struct errand *errand = calloc(1, sizeof *errand);
     if (!errand)
@@ -136,6 +158,8 @@ static struct errand *start_errand(struct mount *mount, struct inode *inode)
     errand->device = mount->device;
     errand->number = inode_number(mount, inode);
     errand->path = inode_path(mount, inode);
+    if (caller > 0)
+        find_descriptor(errand, caller);
     pthread_t thread;
     if (mounts_visit(find_mountpoint, errand) <= 0 ||
         pthread_create(&thread, NULL, run_errand, errand) != 0) {
@@ -163,17 +187,21 @@ static bool await_errand(struct errand *errand, enum step wanted)
     return done;
 }
 
-static void fetch(struct mount *mount, struct inode *inode, enum step wanted)
+static void fetch(struct mount *mount, struct inode *inode, pid_t caller, enum step wanted)
 {
     assert_none_held();
-    struct errand *errand = start_errand(mount, inode);
+    bool can_wait = wanted == CLOSED || mount->protocol_minor >= WRITEBACK_WAITS_FOR_US;
+    struct errand *errand = can_wait ? start_errand(mount, inode, caller) : NULL;
     if (!errand || !await_errand(errand, wanted))
         notifier_drop_pages(mount, inode);
 }
 
-void fetch_pages(struct mount *mount, struct inode *inode)
+void fetch_pages(struct mount *mount, struct inode *inode, pid_t caller)
 {
-    fetch(mount, inode, WRITTEN);
+    pthread_mutex_lock(&mount->lock);
+    bool has_name = inode->names != NULL;
+    pthread_mutex_unlock(&mount->lock);
+    fetch(mount, inode, has_name ? 0 : caller, WRITTEN);
 }
 
 void fetch_all(struct mount *mount)
@@ -181,6 +209,6 @@ void fetch_all(struct mount *mount)
     struct file **files = files_get_all(mount);
     for (struct file **file = files; file && *file; file++)
         if (file_has_writers(*file) && !file_is_deleted(*file))
-            fetch(mount, (*file)->inode, CLOSED);
+            fetch(mount, (*file)->inode, 0, CLOSED);
     files_put_all(files);
 }

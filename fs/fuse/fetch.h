@@ -13,7 +13,7 @@
 void fetch_prepare(struct mount *mount, const char *mountpoint);
 
 /* Returns when the data has arrived. The kernel may hold the inode locked meanwhile. */
-void fetch_pages(struct mount *mount, struct inode *inode);
+void fetch_pages(struct mount *mount, struct inode *inode, pid_t caller);
 
 /* The same for every file that can still be opened, and for their mtimes too. */
 void fetch_all(struct mount *mount);

@@ -41,7 +41,7 @@ static void count_and_answer(void *context)
 {
     const struct status_request *asked = context;
     struct file *file = asked->handle->file;
-    fetch_pages(file->mount, file->inode);
+    fetch_pages(file->mount, file->inode, fuse_req_ctx(asked->request)->pid);
     file_lock(file);
     (void)commit_file(file, COMMIT_ONLY);
     file_unlock(file);
@@ -190,7 +190,7 @@ static void change_capability(void *context)
 {
     struct capability_change *change = context;
     struct mount *mount = mount_of(change->request);
-    fetch_pages(mount, change->inode);
+    fetch_pages(mount, change->inode, fuse_req_ctx(change->request)->pid);
     reply_status(change->request, attr_set_extended(mount, change->inode, CAPABILITY, change->value,
                                                     change->size, change->flags));
 }

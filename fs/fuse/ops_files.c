@@ -144,7 +144,7 @@ static void answer_seek(const struct seek *seek)
 static void fetch_and_seek(void *context)
 {
     struct seek *seek = context;
-    fetch_pages(seek->file->mount, seek->file->inode);
+    fetch_pages(seek->file->mount, seek->file->inode, fuse_req_ctx(seek->request)->pid);
     answer_seek(seek);
 }
 

@@ -113,7 +113,7 @@ static void fetch_and_rename(void *context)
     struct renaming *renaming = context;
     for (int i = 0; i < 2; i++)
         if (renaming->files[i] && file_has_writers(renaming->files[i]))
-            fetch_pages(renaming->files[i]->mount, renaming->files[i]->inode);
+            fetch_pages(renaming->files[i]->mount, renaming->files[i]->inode, 0);
     answer_rename(renaming, 0);
 }
 

@@ -32,7 +32,8 @@ enum {
 
 static void op_init(void *context, struct fuse_conn_info *connection)
 {
-    const struct mount *mount = context;
+    struct mount *mount = context;
+    mount->protocol_minor = connection->proto_minor;
     /*
      * The whole list, as several of libfuse's defaults are wrong for us. Left out, the kernel
      * truncates for O_TRUNC and clears setuid bits itself, and always lists with status. It

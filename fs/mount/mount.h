@@ -40,6 +40,7 @@ struct mount {
     bool read_only;
     bool syncs_folders; /* after each change in one */
     unsigned max_read;
+    atomic_uint protocol_minor; /* of the kernel's FUSE */
 
     struct rwlock names;
     pthread_mutex_t lock; /* over the fields below, and those of inodes and files that say so */

@@ -26,9 +26,9 @@ static int skip_to_header(struct joined *joined, uint64_t *at)
     return (int)got;
 }
 
-int joined_scan(struct joined *joined, int fd)
+int joined_scan(struct joined *joined, const struct transfer *transfer, int fd)
 {
-    *joined = (struct joined){.fd = fd};
+    *joined = (struct joined){.fd = fd, .may_be_a_mounts = transfer->books.count > 0};
     int error = content_open(fd_duplicate(fd), CONTENT_PLAIN, NULL, &joined->bytes);
     for (uint64_t at = 0; !error && at < content_size(joined->bytes);) {
         int64_t end = content_measure_within(joined->bytes, at);
@@ -40,6 +40,8 @@ int joined_scan(struct joined *joined, int fd)
         joined->members[joined->count++] = (struct member){at, (uint64_t)end};
         at = (uint64_t)end;
         error = skip_to_header(joined, &at);
+        if (joined->may_be_a_mounts && joined->count == 1 && at > (uint64_t)end)
+            at = content_size(joined->bytes); /* that header is the text of a stray block */
         joined->has_strays |= at - (uint64_t)end > BLOB_MAX_PADDING;
     }
     return error;
@@ -116,8 +118,7 @@ int joined_decode(const struct joined *joined, struct transfer *transfer, const 
     return error;
 }
 
-int joined_check_strays(const struct joined *joined, const struct transfer *transfer)
+int joined_check_strays(const struct joined *joined)
 {
-    bool is_a_mounts = joined->count == 1 && transfer->books.count > 0;
-    return joined->has_strays && !is_a_mounts ? -E_STRAY : 0;
+    return joined->has_strays && !(joined->may_be_a_mounts && joined->count == 1) ? -E_STRAY : 0;
 }

@@ -16,11 +16,12 @@ struct joined {
     struct member *members;
     size_t count;
     size_t capacity;
-    bool has_strays; /* bytes that belong to no member, and are not padding */
+    bool has_strays;      /* bytes that belong to no member, and are not padding */
+    bool may_be_a_mounts; /* it lies in a backing directory, where a crash can leave strays */
 };
 
 /* Finds the members. Call joined_free() afterwards, whether it fails or not. */
-int joined_scan(struct joined *joined, int fd);
+int joined_scan(struct joined *joined, const struct transfer *transfer, int fd);
 void joined_free(struct joined *joined);
 
 /*
@@ -30,8 +31,7 @@ void joined_free(struct joined *joined);
 int joined_decode(const struct joined *joined, struct transfer *transfer, const char *name,
                   const struct output *output);
 
-/* E_STRAY if there are strays. After a crash a mount's own blobs may have some, which is no fault.
- */
-int joined_check_strays(const struct joined *joined, const struct transfer *transfer);
+/* E_STRAY if there are strays that no crash of a mount explains. */
+int joined_check_strays(const struct joined *joined);
 
 #endif

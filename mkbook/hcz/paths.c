@@ -63,12 +63,12 @@ static int code_file(struct run *run, const struct task *task)
         error = use_check_companions(task->dir, task->from);
     struct joined blobs = {0};
     if (!error && !command->compress)
-        error = joined_scan(&blobs, in);
+        error = joined_scan(&blobs, &run->transfer, in);
     const char *blamed = task->from_path;
     if (!error && (error = write_result(run, task, in, &blobs)) && !error_is_format(error))
         blamed = task->to_path;
     if (!error)
-        error = joined_check_strays(&blobs, &run->transfer);
+        error = joined_check_strays(&blobs);
     if (!error && command->remove_input)
         error = transfer_remove_input(command, task->dir, task->from, in, &before);
     joined_free(&blobs);

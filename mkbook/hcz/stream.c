@@ -90,10 +90,10 @@ static int decompress(struct transfer *transfer, int in, const char *name,
     if (fd < 0)
         return fd;
     struct joined joined;
-    int error = joined_scan(&joined, fd);
+    int error = joined_scan(&joined, transfer, fd);
     if (!error)
         error = joined_decode(&joined, transfer, name, output);
-    *strays = joined_check_strays(&joined, transfer);
+    *strays = joined_check_strays(&joined);
     joined_free(&joined);
     close(fd);
     return error;

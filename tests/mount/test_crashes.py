@@ -1,5 +1,6 @@
 """The daemon is killed: at a random moment, and at each of its calls that change the disk."""
 
+import contextlib
 import itertools
 import os
 import re
@@ -194,8 +195,10 @@ def test_damage_after_a_kill_is_an_error_and_no_step_back(fs):
 
 
 @pytest.mark.parametrize("signals", [[signal.SIGKILL], [signal.SIGTERM, signal.SIGKILL]])
-def test_a_daemon_that_is_killed_while_it_fetches_pages_ends(fs, signals):
+@pytest.mark.parametrize("first", ["", "os.unlink('f')"], ids=["named", "deleted"])
+def test_a_daemon_that_is_killed_while_it_fetches_pages_ends(fs, signals, first):
     script = ("import os, sys; fd = os.open('f', os.O_RDWR | os.O_CREAT); data = os.urandom(1 << 19).hex()\n"
+              f"{first}\n"
               "while True: os.pwrite(fd, data.encode() * 8, 0); print(flush=True); "
               "os.lseek(fd, 0, os.SEEK_DATA)")
     with subprocess.Popen([sys.executable, "-c", script], cwd=fs.mnt, stdout=subprocess.PIPE,
@@ -212,4 +215,19 @@ def test_a_daemon_that_is_killed_while_it_fetches_pages_ends(fs, signals):
         assert re.search(b"not connected|connection abort", seeker.stderr.read())
     run("hufffs", "--unmount", fs.mnt, status=None)
     fs.wait(status=None)
-    (fs.mount() / "f").read_bytes()
+    assert list(contents(fs.mount().mnt)) == ([] if first else ["f"])
+
+
+def test_an_uncommitted_block_that_starts_like_a_blob_is_no_second_blob(fs):
+    old, new = (run("hcz", "-c", input=noise(5 * BLOCK, seed)).stdout for seed in (1, 2))
+    (fs / "f").write_bytes(old)
+    fs.remount()
+    length = (fs.backing / "f.hcz").stat().st_size
+    fd = os.open(fs / "f", os.O_WRONLY | os.O_DIRECT)
+    os.write(fd, new[:BLOCK])
+    wait_for(lambda: (fs.backing / "f.hcz").stat().st_size > length)
+    fs.kill()
+    with contextlib.suppress(OSError):
+        os.close(fd)
+    assert run("hcz", "-d", "-i", fs.backing / "f.hcz").stdout in (old, new[:BLOCK] + old[BLOCK:])
+    assert (fs.mount() / "f").read_bytes() in (old, new[:BLOCK] + old[BLOCK:])

@@ -95,6 +95,43 @@ def test_once_it_is_written_again_it_may(tight, empties):
     assert contents(tight.mnt) == {"f": LARGE}
 
 
+def test_a_new_file_whose_loss_nobody_heard_is_not_copied_as_whole(tight):
+    shell(f"{WRITER} > tmp && cp tmp {tight.scratch}/copy", tight.mnt, status=1)
+    assert not (tight.scratch / "copy").exists() and "tmp: its writer ended unaware" in tight.log
+    free_up(tight)
+    shell("echo again > tmp", tight.mnt)
+    assert (tight / "tmp").read_bytes() == b"again\n"
+
+
+def test_a_later_write_does_not_make_up_for_a_loss_that_nobody_heard(tight):
+    shell(f"{WRITER} > tmp", tight.mnt)
+    free_up(tight)
+    shell(f"{WRITER} 1<> tmp", tight.mnt)
+    fails(errno.ENOSPC, os.rename, tight / "tmp", tight / "f")
+    assert (tight / "f").read_bytes() == OLD
+    (tight / "tmp").unlink()
+
+
+def test_an_append_to_a_plain_file_is_refused_on_a_full_disk(small_disk):
+    (small_disk.backing / "log").write_bytes(noise(4096))
+    small_disk.mount()
+    fill(small_disk.backing)
+    shell("echo line >> log", small_disk.mnt, status=1)
+    assert (small_disk / "log").read_bytes() == noise(4096)
+
+
+def test_a_truncation_that_fails_is_no_loss(small_disk):
+    (small_disk.mount() / "f").write_bytes(OLD)
+    (small_disk / "g").write_bytes(noise(4090 - 57))  # its blob all but fills a page
+    small_disk.remount()
+    fill(small_disk.backing)
+    fails(errno.ENOSPC, os.truncate, small_disk / "g", 60000)
+    free_up(small_disk)
+    os.rename(small_disk / "g", small_disk / "f")
+    small_disk.remount()
+    assert contents(small_disk.mnt) == {"f": noise(4090 - 57)}
+
+
 def test_sync_reports_each_loss_once(tight):
     fails(errno.ENOSPC, (tight / "tmp").write_bytes, LARGE)
     assert "No space" in run("hufffs", "--sync", tight / "f", status=1).errors

@@ -4,7 +4,7 @@ import os
 import sqlite3
 
 import pytest
-from harness import append, contents, needs_root, run, shell, text
+from harness import BUILD, NOBODY, append, contents, needs_root, run, shell, text
 
 COMMANDS = {"compress": ("hufffs", "--compress"), "hcz": ("hcz", "-c", "-R", "--rm")}
 
@@ -66,3 +66,13 @@ def test_a_file_that_cannot_be_removed_gets_no_blob_beside_it(site, make_disk):
     shell("seq 900 > log; chattr +a log", site.backing)
     run("hufffs", "--compress", site.backing, status=1)
     assert sorted(os.listdir(site.backing)) == ["@hufffs", "log"]
+
+
+@needs_root
+def test_root_without_the_right_to_lease_still_sees_a_file_in_use(site):
+    with open(site.backing / "log", "wb", buffering=0) as log:
+        log.write(text(900))
+        os.fchown(log.fileno(), NOBODY, NOBODY)
+        done = run("setpriv", "--bounding-set", "-lease", BUILD / "hufffs", "--compress", site.backing,
+                   status=1)
+    assert "log: in use" in done.errors

@@ -4,7 +4,7 @@ import json
 import os
 
 import pytest
-from harness import NOBODY, contents, flip, needs_root, run, shell, snapshot, text
+from harness import NOBODY, contents, flip, needs_root, run, shell, snapshot, text, wait_for
 
 FILES = {"top": text(9000), "d": None, "d/one": text(7000, 1), "d/two": text(8000, 2)}
 
@@ -112,3 +112,9 @@ def test_moving_in_and_out_crosses_inner_filesystems(site, books, how):
         assert snapshot(site.backing) == before
     finally:
         run("umount", "-l", site.backing / "inner")
+
+
+def test_a_mount_warns_of_another_backing_directory_inside(site):
+    (site.backing / "inner/@hufffs").mkdir(parents=True)
+    site.mount()
+    wait_for(lambda: "inner is a backing directory of its own" in site.log)
