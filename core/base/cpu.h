@@ -1,13 +1,14 @@
 /*
- * Run-time choice of instructions. A kernel is written once as a KERNEL function and wrapped twice:
- * plainly, and as CPU_FAST, where the compiler may use AVX2 and BMI2. Both give the same bytes.
+ * Run-time choice of instructions. An inner loop is written once, as ALWAYS_INLINE, and wrapped
+ * twice: plainly, and as CPU_FAST, where the compiler may use AVX2 and BMI2. Both give the same
+ * bytes.
  */
 #ifndef HUFFFS_CPU_H
 #define HUFFFS_CPU_H
 
 #include <stdbool.h>
 
-#define KERNEL static inline __attribute__((always_inline))
+#define ALWAYS_INLINE static inline __attribute__((always_inline))
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 
 #ifdef __x86_64__

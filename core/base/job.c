@@ -20,12 +20,12 @@ int job_advance(struct job *job, uint64_t amount)
 int job_fail(void *job, const char *path, int error)
 {
     struct job *self = job;
-    if (self->cancelled)
-        return -ECANCELED;
+    if (self->cancelled && error == -ECANCELED)
+        return error;
     self->failures++;
     if (self->on_failure)
         self->on_failure(self->context, path, error);
-    return 0;
+    return job_check(self);
 }
 
 void job_begin(struct job *job, const char *name, uint64_t total, bool in_bytes)

@@ -94,9 +94,10 @@ struct blob_status {
     bool fresh;     /* its first content is not known to be on disk */
     bool unsettled; /* its last commit will be verified at each opening, until a sync */
     bool broken;
-    bool mended;       /* a flipped bit in the header or the index was corrected in memory */
-    bool stepped_back; /* the last commit was incomplete, and the one before it is in force */
-    bool torn;         /* likewise for its first content: it opened as empty */
+    bool mended;           /* a flipped bit in the header or the index was corrected in memory */
+    bool stepped_back;     /* the last commit was incomplete, and the one before it is in force */
+    bool torn;             /* likewise for its first content: it opened as empty */
+    bool has_stray_header; /* it would pass for joined blobs, unless a sync cuts that off */
 };
 
 #define STEPPED_BACK_TEXT "its last change is incomplete or damaged, so it reads as before that"

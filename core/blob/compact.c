@@ -3,8 +3,9 @@
  *
  * Each step syncs, lists the pieces by offset, and finds the *fixed* ones: those at the start that
  * waste too little to be worth moving. The pieces after them then move into the first gap, as many
- * as fit. While that gap is too small for a fair step, they go to the end of the file instead,
- * which widens it. When all pieces are fixed, the file is cut after the last.
+ * as fit. A step is to move a sixteenth of the blob, and at least MIN_STEP_BYTES. While the gap is
+ * smaller than that, the pieces go to the end of the file instead, which widens the gap. When all
+ * pieces are fixed, the file is cut after the last.
  *
  * What always holds:
  * - A piece is only copied to space that the header on disk does not lead to. So a crash at any

@@ -16,7 +16,8 @@
  * - No stored piece is overwritten here. What is released stays readable for as long as a header
  *   may lead to it (space.h).
  * - A checksum is seeded with the piece's level and number, so no piece can pass for another.
- * - Memory is bounded: past MAX_LOADED nodes, changes are flushed and the nodes are let go.
+ * - Memory is bounded. Past MAX_LOADED nodes, the next change flushes and lets them all go. Past
+ *   twice as many, a read lets go of those that are unchanged.
  */
 #include "core/blob/index.h"
 

@@ -26,6 +26,7 @@ struct blob {
     bool mended;
     bool stepped_back;
     bool torn;
+    bool has_stray_header;
 };
 
 static const struct state empty_state = {.end = HEADER_BYTES};

@@ -12,25 +12,26 @@ struct verification {
 
 static int verify_piece(void *context, unsigned level, uint64_t number, struct ref ref)
 {
-    struct verification *job = context;
+    struct verification *check = context;
     struct ref known;
-    if (index_get(&job->trusted, level, number, &known, NULL) == 0 && ref_equal(ref, known))
+    if (index_get(&check->trusted, level, number, &known, NULL) == 0 && ref_equal(ref, known))
         return WALK_SKIP;
-    return level > 0 ? 0 : space_load(job->trusted.space, ref, place_seed(0, number), job->stored);
+    return level > 0 ? 0
+                     : space_load(check->trusted.space, ref, place_seed(0, number), check->stored);
 }
 
 /* Checks the pieces of `state` that `trusted` does not share. E_DAMAGED if any is not there. */
 static int verify(struct blob *blob, const struct state *state, const struct state *trusted)
 {
-    struct verification *job = malloc(sizeof *job);
-    if (!job)
+    struct verification *check = malloc(sizeof *check);
+    if (!check)
         return -ENOMEM;
     struct index index;
     index_init(&index, &blob->space, state);
-    index_init(&job->trusted, &blob->space, trusted);
-    int error = index_walk(&index, verify_piece, job);
-    index_free(&job->trusted);
-    free(job);
+    index_init(&check->trusted, &blob->space, trusted);
+    int error = index_walk(&index, verify_piece, check);
+    index_free(&check->trusted);
+    free(check);
     return error;
 }
 
@@ -115,17 +116,25 @@ void blob_adopt(struct blob *blob, const struct state *state)
 
 /*
  * Serving only the first of `cat a.hcz b.hcz` would hide the second, and a write would cut it off.
- * A header any further on may be the text of a raw block that a crash left uncommitted.
+ * But a raw block starts with a zero, as padding does. So after a crash, a header that follows
+ * zeros is taken for the text of a block that was never committed.
  */
-static int check_nothing_follows(const struct space *space)
+static int check_nothing_follows(struct blob *blob, const struct blob_crash *crash)
 {
-    uint8_t bytes[HEADER_BYTES];
+    const struct space *space = &blob->space;
+    uint8_t bytes[BLOB_MAX_PADDING + HEADER_BYTES];
     if (space->length < space->end + HEADER_BYTES)
         return 0;
     ssize_t got = space->io->read(space->io, bytes, sizeof bytes, space->end);
     if (got < 0)
         return (int)got;
-    return header_unpack(bytes, (size_t)got, &(struct header){0}) >= 0 ? -E_JOINED : 0;
+    size_t at = 0;
+    while (at < (size_t)got && bytes[at] == 0)
+        at++;
+    if (header_unpack(bytes + at, (size_t)got - at, &(struct header){0}) < 0)
+        return 0;
+    blob->has_stray_header = crash && at > 0;
+    return blob->has_stray_header ? 0 : -E_JOINED;
 }
 
 static struct blob *new_blob(struct blob_io *io, struct coder *coder)
@@ -145,7 +154,7 @@ int blob_open(struct blob_io *io, struct coder *coder, const struct blob_crash *
     struct blob *blob = new_blob(io, coder);
     int error = blob ? load(blob, crash) : -ENOMEM;
     if (!error)
-        error = check_nothing_follows(&blob->space);
+        error = check_nothing_follows(blob, crash);
     if (error)
         blob_close(blob);
     else
@@ -187,6 +196,7 @@ struct blob_status blob_status(struct blob *blob)
         .mended = blob->mended || blob->index.mended,
         .stepped_back = blob->stepped_back,
         .torn = blob->torn,
+        .has_stray_header = blob->has_stray_header,
     };
     pthread_mutex_unlock(&blob->lock);
     return status;

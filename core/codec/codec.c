@@ -65,6 +65,16 @@ static int compile_encoding(struct codec *codec, const uint32_t *ranked)
     return phrases_build(codec);
 }
 
+static void destroy(struct codec *codec)
+{
+    phrases_free(&codec->phrases);
+    free(codec->slot_of_symbol);
+    free(codec->slots);
+    free(codec->ops);
+    book_free(codec->book);
+    free(codec);
+}
+
 int codec_new(struct book *book, uint64_t id, bool for_encoding, struct codec **made)
 {
     struct codec *codec = calloc(1, sizeof *codec);
@@ -87,10 +97,16 @@ int codec_new(struct book *book, uint64_t id, bool for_encoding, struct codec **
         error = compile_encoding(codec, ranked);
     free(ranked);
     if (error)
-        codec_free(codec);
+        destroy(codec);
     else
         *made = codec;
     return error;
+}
+
+void codec_free(struct codec *codec)
+{
+    if (codec && --codec->references == 0)
+        destroy(codec);
 }
 
 struct codec *codec_hold(const struct codec *codec)
@@ -99,18 +115,6 @@ struct codec *codec_hold(const struct codec *codec)
     if (held)
         held->references++;
     return held;
-}
-
-void codec_free(struct codec *codec)
-{
-    if (!codec || --codec->references > 0)
-        return;
-    phrases_free(&codec->phrases);
-    free(codec->slot_of_symbol);
-    free(codec->slots);
-    free(codec->ops);
-    book_free(codec->book);
-    free(codec);
 }
 
 size_t codec_bytes(const struct codec *codec)

@@ -1,6 +1,6 @@
 /*
  * The fast decoder. It works in two passes: the bit streams become arrays of ops, distances and
- * bytes; then expand.c carries the ops out. decode_tree.c is its plain twin.
+ * bytes; then expand.c carries the ops out. decode_tree.c does the same, plainly.
  */
 #include "core/base/cpu.h"
 #include "core/base/error.h"
@@ -51,8 +51,8 @@ struct sink {
 };
 
 /* Decodes the field at the top of *window, and moves the window and *position past it. */
-KERNEL void read_value(const struct decode_table *table, uint64_t *window, size_t *position,
-                       bool *broken, struct sink sink, size_t index)
+ALWAYS_INLINE void read_value(const struct decode_table *table, uint64_t *window, size_t *position,
+                              bool *broken, struct sink sink, size_t index)
 {
     size_t prefix = *window >> (64 - TABLE_BITS);
     size_t length = table->lengths[prefix];
@@ -77,15 +77,15 @@ KERNEL void read_value(const struct decode_table *table, uint64_t *window, size_
 }
 
 /* How many rounds a stream can go without loading past the body. */
-KERNEL size_t safe_rounds(const size_t positions[STREAMS], size_t size)
+ALWAYS_INLINE size_t safe_rounds(const size_t positions[STREAMS], size_t size)
 {
     size_t furthest = MAX(MAX(positions[0], positions[1]), MAX(positions[2], positions[3])) / 8;
     return furthest + 8 < size ? (size - 8 - furthest) / (ROUND_BITS / 8) : 0;
 }
 
 /* Decodes `count` values, which are dealt to the streams in turn. */
-KERNEL void read_values(struct streams *streams, const struct decode_table *table, size_t count,
-                        struct sink sink)
+ALWAYS_INLINE void read_values(struct streams *streams, const struct decode_table *table,
+                               size_t count, struct sink sink)
 {
     const uint8_t *body = streams->body;
     size_t at[STREAMS] = {streams->positions[0], streams->positions[1], streams->positions[2],
@@ -118,8 +118,8 @@ KERNEL void read_values(struct streams *streams, const struct decode_table *tabl
 }
 
 /* `codec` is NULL for a block that needs no book. */
-KERNEL int decode_frame(struct decoder *decoder, const struct codec *codec,
-                        const struct frame *frame, uint8_t *text)
+ALWAYS_INLINE int decode_frame(struct decoder *decoder, const struct codec *codec,
+                               const struct frame *frame, uint8_t *text)
 {
     const struct decode_table *tables[CODE_KINDS];
     for (enum code_kind kind = 0; kind < CODE_KINDS; kind++) {

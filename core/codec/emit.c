@@ -9,7 +9,7 @@
 /* About what it takes to carry a code, and the shortest section where that may pay. */
 enum { OWN_CODE_BITS = 64, OWN_CODE_BITS_PER_SYMBOL = 4, OWN_CODE_MIN_FIELDS = 200 };
 
-KERNEL uint32_t small_symbol(enum code_kind kind, uint32_t value)
+ALWAYS_INLINE uint32_t small_symbol(enum code_kind kind, uint32_t value)
 {
     return kind == CODE_MAIN ? local_symbol(value)
                              : (kind == CODE_DISTANCE ? distance_symbol(value) : value);
@@ -19,8 +19,8 @@ static_assert(BOOK_MAX_BITS <= 27 && SMALL_CODE_MAX_BITS + 16 <= 27,
               "a field holds a book's word, or a small word and its extra bits");
 
 /* Replaces each value of a section with its field: the word, then the extra bits. */
-KERNEL void make_fields(struct parse *parse, enum code_kind kind, const uint8_t *lengths,
-                        const uint32_t *words)
+ALWAYS_INLINE void make_fields(struct parse *parse, enum code_kind kind, const uint8_t *lengths,
+                               const uint32_t *words)
 {
     uint32_t *values = parse->values[kind];
     for (uint32_t i = 0, count = parse->counts[kind]; i < count; i++) {
@@ -32,8 +32,8 @@ KERNEL void make_fields(struct parse *parse, enum code_kind kind, const uint8_t 
 }
 
 /* Makes a code for a section. False if the book's code, where there is one, does as well. */
-KERNEL bool make_own_code(const struct parse *parse, enum code_kind kind, const struct code *books,
-                          uint8_t *lengths, uint32_t *words)
+ALWAYS_INLINE bool make_own_code(const struct parse *parse, enum code_kind kind,
+                                 const struct code *books, uint8_t *lengths, uint32_t *words)
 {
     if (books && parse->counts[kind] < OWN_CODE_MIN_FIELDS)
         return false;
@@ -53,8 +53,8 @@ KERNEL bool make_own_code(const struct parse *parse, enum code_kind kind, const 
     return !books || saved_bits > 0;
 }
 
-KERNEL bool code_section(struct parse *parse, enum code_kind kind, const struct codec *codec,
-                         struct local_codes *codes)
+ALWAYS_INLINE bool code_section(struct parse *parse, enum code_kind kind, const struct codec *codec,
+                                struct local_codes *codes)
 {
     const struct code *books = codec ? book_code(codec->book, kind) : NULL;
     uint32_t words[BYTE_SYMBOLS];
@@ -74,7 +74,7 @@ KERNEL bool code_section(struct parse *parse, enum code_kind kind, const struct 
 }
 
 /* Writes every fourth field of each section. Returns the position after them. */
-KERNEL uint8_t *write_stream(const struct parse *parse, size_t stream, uint8_t *to)
+ALWAYS_INLINE uint8_t *write_stream(const struct parse *parse, size_t stream, uint8_t *to)
 {
     struct bit_writer writer = {to, 0, 0};
     for (int kind = 0; kind < CODE_KINDS; kind++) {
@@ -91,8 +91,8 @@ KERNEL uint8_t *write_stream(const struct parse *parse, size_t stream, uint8_t *
     return bits_finish(&writer);
 }
 
-KERNEL size_t emit(struct encoder *encoder, const struct codec *codec, uint8_t *stored,
-                   size_t limit)
+ALWAYS_INLINE size_t emit(struct encoder *encoder, const struct codec *codec, uint8_t *stored,
+                          size_t limit)
 {
     struct parse *parse = &encoder->parse;
     struct frame frame;

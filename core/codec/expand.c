@@ -1,5 +1,5 @@
 /*
- * Turning a block's ops into its text.
+ * Turning a block's ops into its text. An op is a decoded main symbol: a source and a length.
  *
  * Every op is a copy. An entry copies from the book's pool, an escape from the escaped bytes, and a
  * match from the text so far. The loop picks the source with no branch and copies COPY_BYTES,
@@ -27,7 +27,7 @@ static_assert(OP_MATCH < OP_ESCAPE && OP_ESCAPE < POOL_START,
               "one comparison tells the three apart");
 
 /* Turns distance values into distances. The REPEATS places before the first are its history. */
-KERNEL void resolve_distances(uint32_t *distances, size_t count)
+ALWAYS_INLINE void resolve_distances(uint32_t *distances, size_t count)
 {
     for (int back = 1; back <= REPEATS; back++)
         distances[-back] = 1;
@@ -38,14 +38,14 @@ KERNEL void resolve_distances(uint32_t *distances, size_t count)
     }
 }
 
-KERNEL void copy_step(uint8_t *to, const uint8_t *from)
+ALWAYS_INLINE void copy_step(uint8_t *to, const uint8_t *from)
 {
     typedef uint8_t step __attribute__((vector_size(COPY_BYTES), aligned(1), may_alias));
     *(step *)to = *(const step *)from;
 }
 
 /* Copies a match that overlaps itself. It repeats at twice the distance (not 0) as well. */
-KERNEL void repeat_bytes(uint8_t *to, size_t distance, size_t length)
+ALWAYS_INLINE void repeat_bytes(uint8_t *to, size_t distance, size_t length)
 {
     uint8_t *end = to + length;
     for (; distance < COPY_BYTES && to < end; to += distance, distance *= 2)
@@ -64,8 +64,8 @@ struct inputs {
  * Gives the address that an op copies from, and its distance (0 unless it is a match). The kinds of
  * op come in no predictable order, so this must not branch; on x86 one comparison serves for all.
  */
-KERNEL uintptr_t take_source(size_t source, size_t length, uintptr_t pool, uintptr_t to,
-                             struct inputs *inputs, size_t *distance)
+ALWAYS_INLINE uintptr_t take_source(size_t source, size_t length, uintptr_t pool, uintptr_t to,
+                                    struct inputs *inputs, size_t *distance)
 {
     uintptr_t from = pool + source;
 #ifdef __x86_64__
@@ -96,7 +96,7 @@ KERNEL uintptr_t take_source(size_t source, size_t length, uintptr_t pool, uintp
  * Carries out the ops. Whatever they say, reads stay in bounds: each op takes at most one distance,
  * and no more escaped bytes than it puts out.
  */
-KERNEL int carry_out(struct sections *sections, uintptr_t pool, uint8_t *to)
+ALWAYS_INLINE int carry_out(struct sections *sections, uintptr_t pool, uint8_t *to)
 {
     uint32_t *distances = sections->distances + REPEATS;
     resolve_distances(distances, sections->counts[CODE_DISTANCE]);

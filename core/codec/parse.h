@@ -51,7 +51,7 @@ static inline void parse_add_escape(struct parse *parse, const uint8_t *bytes, u
 }
 
 /* A bit for each of 32 bytes that differs between `a` and `b`. */
-KERNEL uint32_t differing_bytes(const uint8_t *a, const uint8_t *b)
+ALWAYS_INLINE uint32_t differing_bytes(const uint8_t *a, const uint8_t *b)
 {
 #ifdef __SSE2__
     typedef char half __attribute__((vector_size(16), aligned(1), may_alias));
@@ -72,7 +72,7 @@ KERNEL uint32_t differing_bytes(const uint8_t *a, const uint8_t *b)
 }
 
 /* How many bytes agree, up to `limit`. It reads up to 32 bytes past that. */
-KERNEL uint32_t common_length(const uint8_t *a, const uint8_t *b, uint32_t limit)
+ALWAYS_INLINE uint32_t common_length(const uint8_t *a, const uint8_t *b, uint32_t limit)
 {
     uint32_t length = 0;
     uint32_t differing;
@@ -83,7 +83,7 @@ KERNEL uint32_t common_length(const uint8_t *a, const uint8_t *b, uint32_t limit
 }
 
 /* Hashes the first `count` (1 to 8) bytes into `bits` bits. */
-KERNEL uint32_t hash_start(const uint8_t *text, unsigned count, unsigned bits)
+ALWAYS_INLINE uint32_t hash_start(const uint8_t *text, unsigned count, unsigned bits)
 {
     return (uint32_t)((load_le64(text) << (64 - 8 * count)) * 0x9e3779b97f4a7c15U >> (64 - bits));
 }

@@ -1,19 +1,21 @@
 /*
- * Choosing the entries, matches and escapes that code a block in the fewest bits.
+ * Choosing a cheap mix of entries, matches and escapes for a block.
  *
- * 1. The text is cut into tokens, and the tokens of each long repeat are merged into one.
- * 2. It is cut again, greedily, into *segments*. Each is the longest entry at its place, or else
- * one token, which would have to be escaped. The price of each is known in bits.
- * 3. A match may stand in for a row of whole segments. Two are tried at each segment: to the last
- *    one that began with the same bytes, and at the distance of the match before. One pass from
- * left to right keeps the cheapest *route* to each segment, as in a shortest-path search.
+ * 1. The text is cut into tokens. Those of each *duplicate*, a long stretch that has occurred
+ *    before, are merged into one.
+ * 2. It is cut again, greedily, into *segments*. Each is the longest entry that starts there, or
+ *    else one token, which would have to be escaped. The price of each is known in bits.
+ * 3. A match may stand in for a row of whole segments. Two are measured at each segment: to the
+ *    last one that began with the same bytes, and at the distance of the match before. The better
+ *    is priced. One pass from left to right keeps the cheapest *route* to each segment, as in a
+ *    shortest-path search.
  * 4. The route to the end is followed back, and then put out from the start.
  *
  * What always holds:
  * - Routes only lead forward, so a segment's route is final when the pass reaches it.
  * - A match starts and ends at the edge of a segment, and is at most RUN_MAX_BYTES long.
- * - Hashes only suggest. Every match and entry is compared with the text before it is put out, so a
- *   collision costs bits and never correctness.
+ * - Hashes only suggest. Every match and entry is compared with the text before it is put out, so
+ *   a collision costs bits and never correctness.
  */
 #include "core/codec/parse_book.h"
 
@@ -48,10 +50,10 @@ static inline uint32_t route_span(uint64_t route)
 
 /*
  * Looking up phrases is the slow part, and is wasted on text that a long match will cover anyway.
- * So the tokens of each long repeat are merged beforehand into one, which no book has.
+ * So the tokens of each long duplicate are merged beforehand into one, which no book has.
  */
-KERNEL void merge_repeats(struct book_parser *parser, const uint8_t *text, uint32_t size,
-                          struct tokens *tokens)
+ALWAYS_INLINE void merge_duplicates(struct book_parser *parser, const uint8_t *text, uint32_t size,
+                                    struct tokens *tokens)
 {
     uint32_t *starts = tokens->starts;
     unsigned hash_bits = MIN(top_bit(tokens->count) + 1, BOOK_HASH_BITS);
@@ -60,26 +62,26 @@ KERNEL void merge_repeats(struct book_parser *parser, const uint8_t *text, uint3
     for (size_t token = 1, count = tokens->count; token < count; token++) {
         size_t start = starts[kept++] = starts[token];
         const uint8_t *here = text + start;
-        uint64_t tail = load_le64(here + REPEAT_BYTES - 8);
+        uint64_t tail = load_le64(here + DUPLICATE_BYTES - 8);
         uint64_t hash = (load_le64(here) * 31 + tail) * 0x9e3779b97f4a7c15U >> (64 - hash_bits);
         const uint8_t *earlier = text + parser->seen[hash];
         parser->seen[hash] = (uint16_t)start;
-        if (UNLIKELY(load_le64(earlier + REPEAT_BYTES - 8) == tail)) {
+        if (UNLIKELY(load_le64(earlier + DUPLICATE_BYTES - 8) == tail)) {
             uint32_t length =
                 common_length(here, earlier, MIN(size - (uint32_t)start, RUN_MAX_BYTES));
-            if (length < REPEAT_BYTES)
+            if (length < DUPLICATE_BYTES)
                 continue;
             while (token + 1 < count && starts[token + 2] <= start + length)
                 token++;
-            parser->repeats[parser->repeat_count++] =
-                (struct repeat){(uint16_t)start, (uint16_t)(here - earlier)};
+            parser->duplicates[parser->duplicate_count++] =
+                (struct duplicate){(uint16_t)start, (uint16_t)(here - earlier)};
         }
     }
     starts[kept] = size;
     tokens->count = (uint32_t)kept;
 }
 
-KERNEL void index_starts(struct book_parser *parser, uint32_t size)
+ALWAYS_INLINE void index_starts(struct book_parser *parser, uint32_t size)
 {
     const struct segments *segments = &parser->segments;
     uint32_t words = size / 64 + 1;
@@ -97,7 +99,7 @@ KERNEL void index_starts(struct book_parser *parser, uint32_t size)
 }
 
 /* The last segment that starts at or before `offset`. */
-KERNEL size_t segment_at(const struct book_parser *parser, size_t offset)
+ALWAYS_INLINE size_t segment_at(const struct book_parser *parser, size_t offset)
 {
     uint64_t upto = parser->start_bits[offset / 64] << (63 - offset % 64);
     return parser->starts_before[offset / 64] + (size_t)__builtin_popcountll(upto) - 1;
@@ -107,13 +109,13 @@ KERNEL size_t segment_at(const struct book_parser *parser, size_t offset)
  * Gives each segment its price, and the distance back to the last segment that began with the same
  * bytes. No turn of this loop waits for another, so its cache misses overlap.
  */
-KERNEL void price_segments(struct book_parser *parser, const struct codec *codec,
-                           const uint8_t *text)
+ALWAYS_INLINE void price_segments(struct book_parser *parser, const struct codec *codec,
+                                  const uint8_t *text)
 {
     const struct segments *segments = &parser->segments;
     const uint8_t *slot_bits = codec->slot_bits;
-    const struct repeat *repeat = parser->repeats;
-    const struct repeat *last_repeat = repeat + parser->repeat_count;
+    const struct duplicate *duplicate = parser->duplicates;
+    const struct duplicate *last_duplicate = duplicate + parser->duplicate_count;
     unsigned hash_bits = MIN(top_bit(segments->count) + 2, BOOK_HASH_BITS);
     memset(parser->seen, 0, sizeof *parser->seen << hash_bits);
     for (size_t segment = 1, count = segments->count; segment < count; segment++) {
@@ -126,10 +128,10 @@ KERNEL void price_segments(struct book_parser *parser, const struct codec *codec
             uint32_t length = segments->starts[segment + 1] - start;
             bits =
                 MIN(slot_bits[SYMBOL_ESCAPE + length - 1] + length * ESCAPED_BYTE_BITS, UINT8_MAX);
-            while (repeat < last_repeat && repeat->start < start)
-                repeat++;
-            if (repeat < last_repeat && repeat->start == start)
-                distance = repeat->distance;
+            while (duplicate < last_duplicate && duplicate->start < start)
+                duplicate++;
+            if (duplicate < last_duplicate && duplicate->start == start)
+                distance = duplicate->distance;
         }
 
         uint32_t symbol = REPEATS + bucket_of(distance - 1, DISTANCE_PRECISION);
@@ -138,8 +140,8 @@ KERNEL void price_segments(struct book_parser *parser, const struct codec *codec
     }
 }
 
-KERNEL void find_routes(struct book_parser *parser, const struct codec *codec, const uint8_t *text,
-                        uint32_t size)
+ALWAYS_INLINE void find_routes(struct book_parser *parser, const struct codec *codec,
+                               const uint8_t *text, uint32_t size)
 {
     const uint32_t *starts = parser->segments.starts;
     const uint8_t *match_bits = codec->slot_bits + SYMBOL_MATCH;
@@ -184,7 +186,7 @@ KERNEL void find_routes(struct book_parser *parser, const struct codec *codec, c
 }
 
 /* Lists the segments where the best route stops, from the last back. Returns their number. */
-KERNEL size_t list_stops(struct book_parser *parser, const struct codec *codec)
+ALWAYS_INLINE size_t list_stops(struct book_parser *parser, const struct codec *codec)
 {
     uint32_t *stops = parser->stops + PREFETCH_SEGMENTS;
     size_t count = 0;
@@ -198,19 +200,20 @@ KERNEL size_t list_stops(struct book_parser *parser, const struct codec *codec)
     return count;
 }
 
-KERNEL const uint8_t *entry_bytes(const struct codec *codec, uint32_t slot)
+ALWAYS_INLINE const uint8_t *entry_bytes(const struct codec *codec, uint32_t slot)
 {
     return codec->pool + codec->slots[slot].op / RUN_MAX_BYTES;
 }
 
-KERNEL bool entry_is(const struct codec *codec, uint32_t slot, const uint8_t *text, uint32_t length)
+ALWAYS_INLINE bool entry_is(const struct codec *codec, uint32_t slot, const uint8_t *text,
+                            uint32_t length)
 {
     return slot != 0 && run_length(codec->slots[slot].op) == length &&
            common_length(text, entry_bytes(codec, slot), length) == length;
 }
 
-KERNEL void follow_route(struct book_parser *parser, const struct codec *codec, const uint8_t *text,
-                         struct parse *parse)
+ALWAYS_INLINE void follow_route(struct book_parser *parser, const struct codec *codec,
+                                const uint8_t *text, struct parse *parse)
 {
     const struct segments *segments = &parser->segments;
     uint32_t from = 0;
@@ -229,14 +232,15 @@ KERNEL void follow_route(struct book_parser *parser, const struct codec *codec, 
     }
 }
 
-KERNEL void parse_text(struct book_parser *parser, const struct codec *codec, const uint8_t *text,
-                       uint32_t size, bool with_matches, bool fast_cpu, struct parse *parse)
+ALWAYS_INLINE void parse_text(struct book_parser *parser, const struct codec *codec,
+                              const uint8_t *text, uint32_t size, bool with_matches, bool fast_cpu,
+                              struct parse *parse)
 {
     struct tokens tokens = {0, parser->token_starts, parser->token_keys};
     tokenize(text, size, fast_cpu, &tokens);
-    parser->repeat_count = 0;
+    parser->duplicate_count = 0;
     if (with_matches)
-        merge_repeats(parser, text, size, &tokens);
+        merge_duplicates(parser, text, size, &tokens);
     tokens_hash(text, fast_cpu, &tokens);
     phrases_cut(codec, text, &tokens, fast_cpu, &parser->segments);
     if (with_matches)

@@ -9,12 +9,13 @@
 
 enum { BOOK_HASH_BITS = 14, PREFETCH_SEGMENTS = 20 };
 
-enum { REPEAT_BYTES = 48 };
+enum { DUPLICATE_BYTES = 48 };
 
-static_assert((int)REPEAT_BYTES <= TEXT_SLACK_BYTES, "a repeat is hashed up to the text's end");
+static_assert((int)DUPLICATE_BYTES <= TEXT_SLACK_BYTES,
+              "a duplicate is hashed up to the text's end");
 static_assert(BLOCK_BYTES - 1 <= UINT16_MAX, "offsets, distances and spans are kept in 16 bits");
 
-struct repeat {
+struct duplicate {
     uint16_t start;
     uint16_t distance;
 };
@@ -29,8 +30,8 @@ struct price {
 struct book_parser {
     uint32_t token_starts[BLOCK_BYTES + TOKEN_SLACK];
     uint32_t token_keys[BLOCK_BYTES + TOKEN_SLACK];
-    struct repeat repeats[BLOCK_BYTES / 2];
-    size_t repeat_count;
+    struct duplicate duplicates[BLOCK_BYTES / 2];
+    size_t duplicate_count;
     struct segments segments;
     uint64_t start_bits[BLOCK_BYTES / 64 + 1];    /* a bit for each byte that starts a segment */
     uint32_t starts_before[BLOCK_BYTES / 64 + 1]; /* the set bits in earlier words */

@@ -26,7 +26,7 @@ struct search {
     uint32_t chained; /* offsets below this are in the chains */
 };
 
-KERNEL void chain_upto(struct search *search, uint32_t end)
+ALWAYS_INLINE void chain_upto(struct search *search, uint32_t end)
 {
     struct local_parser *chains = search->chains;
     for (uint32_t at = search->chained; at < end; at++) {
@@ -37,8 +37,8 @@ KERNEL void chain_upto(struct search *search, uint32_t end)
     search->chained = end;
 }
 
-KERNEL void consider(struct match *best, const uint8_t *here, uint32_t limit, uint32_t distance,
-                     unsigned distance_bits)
+ALWAYS_INLINE void consider(struct match *best, const uint8_t *here, uint32_t limit,
+                            uint32_t distance, unsigned distance_bits)
 {
     uint32_t length = common_length(here, here - distance, limit);
     int saved_bits = (int)(length * BYTE_BITS) - (int)(MATCH_BITS + distance_bits);
@@ -47,7 +47,7 @@ KERNEL void consider(struct match *best, const uint8_t *here, uint32_t limit, ui
 }
 
 /* The best match at `at` (not 0) that saves more than `to_beat` bits. Its length is 0 if none. */
-KERNEL struct match find_match(struct search *search, uint32_t at, int to_beat)
+ALWAYS_INLINE struct match find_match(struct search *search, uint32_t at, int to_beat)
 {
     const uint8_t *here = search->text + at;
     uint32_t limit = MIN(search->size - at, RUN_MAX_BYTES);
@@ -68,8 +68,8 @@ KERNEL struct match find_match(struct search *search, uint32_t at, int to_beat)
     return best;
 }
 
-KERNEL void parse_text(struct local_parser *parser, const uint8_t *text, uint32_t size,
-                       struct parse *parse)
+ALWAYS_INLINE void parse_text(struct local_parser *parser, const uint8_t *text, uint32_t size,
+                              struct parse *parse)
 {
     unsigned hash_bits = MIN(top_bit(size) + 2, LOCAL_HASH_BITS);
     struct search search = {parser, text, size, parse->recent, hash_bits, 0};

@@ -82,7 +82,7 @@ struct carry {
 };
 
 /* A bit for each byte that starts a token. */
-KERNEL uint64_t find_starts(struct classes classes, struct carry *carry)
+ALWAYS_INLINE uint64_t find_starts(struct classes classes, struct carry *carry)
 {
     uint64_t letters = classes.letter & ~(classes.letter << 1 | carry->letter);
     uint64_t cjk = classes.cjk_lead | classes.cjk_lead << 3 | carry->cjk_end;
@@ -101,7 +101,7 @@ KERNEL uint64_t find_starts(struct classes classes, struct carry *carry)
 }
 
 /* Lists the set bits eight at a time, whatever their number, to spare the branch predictor. */
-KERNEL uint32_t *list_bits(uint32_t *to, uint64_t bits, uint32_t base)
+ALWAYS_INLINE uint32_t *list_bits(uint32_t *to, uint64_t bits, uint32_t base)
 {
     uint32_t *end = to + __builtin_popcountll(bits);
     for (; to < end; to += 8) {
@@ -113,7 +113,7 @@ KERNEL uint32_t *list_bits(uint32_t *to, uint64_t bits, uint32_t base)
 }
 
 /* Whether `bits` has TOKEN_MAX_BYTES zeros in a row. */
-KERNEL bool has_long_gap(uint64_t bits)
+ALWAYS_INLINE bool has_long_gap(uint64_t bits)
 {
     for (unsigned width = 1; width < TOKEN_MAX_BYTES; width *= 2)
         bits |= bits >> width | bits << (64 - width);
@@ -130,7 +130,7 @@ static uint32_t *list_bits_capped(uint32_t *to, uint64_t bits, uint32_t base, un
 }
 
 /* Hashes the first and last 8 bytes and the size. Entries are compared in full before use. */
-KERNEL uint32_t token_key(const uint8_t *token, size_t size)
+ALWAYS_INLINE uint32_t token_key(const uint8_t *token, size_t size)
 {
     /* A table, since a compiler would branch on the size, which nothing can predict. */
     static const uint8_t bits_beyond[UINT8_MAX + 1] = {0, 56, 48, 40, 32, 24, 16, 8};
@@ -139,8 +139,8 @@ KERNEL uint32_t token_key(const uint8_t *token, size_t size)
     return (uint32_t)(((head + size) * 0x9e3779b97f4a7c15U + tail * 0xc2b2ae3d27d4eb4fU) >> 32);
 }
 
-KERNEL void tokenize_with(const uint8_t *text, size_t size, struct tokens *tokens,
-                          struct classes (*classify)(const uint8_t *))
+ALWAYS_INLINE void tokenize_with(const uint8_t *text, size_t size, struct tokens *tokens,
+                                 struct classes (*classify)(const uint8_t *))
 {
     uint32_t *starts = tokens->starts;
     uint32_t *to = starts;
@@ -173,7 +173,7 @@ void tokenize(const uint8_t *text, size_t size, bool fast_cpu, struct tokens *to
         tokenize_with(text, size, tokens, classify_portable);
 }
 
-KERNEL void hash_all(const uint8_t *text, struct tokens *tokens)
+ALWAYS_INLINE void hash_all(const uint8_t *text, struct tokens *tokens)
 {
     const uint32_t *starts = tokens->starts;
     uint32_t *keys = tokens->keys;

@@ -1,18 +1,20 @@
 /*
- * Searching the phrase table for the longest entry that starts at a token.
+ * Searching the phrase table for the longest entry that starts at a token. trie.h has its layout,
+ * and says what paths, tags and cells are.
  *
  * A search hashes one more token into its path at each step, and probes that path's bucket. It
  * remembers the last cell that named an entry, and stops when no cell matches or nothing longer
- * goes on. A probe has no branch: it XORs each cell with the tag and takes the least result. Only a
- * cell with that tag loses all its high bits, so a result below PAYLOAD_LIMIT is the payload.
+ * goes on. A probe has no branch: it XORs each cell with the tag, and takes the least result. If a
+ * cell has that tag, just its payload is left. Any other result is PAYLOAD_LIMIT or more.
  *
- * trie_choose() is one such search. trie_choose_many() cuts the text into shares and runs a search
- * in each at once. Where a search ends, its lane starts the next one after the entry that it chose.
+ * trie_choose() is one such search. trie_choose_many() cuts the text into equal shares, and with
+ * AVX2 runs a search in each at once. Where a search ends, its lane starts the next one after the
+ * entry that it chose. The caller asks trie_choose() for any token that no lane started at.
  *
  * What always holds:
  * - Both give the same choice for a token, so a block has the same bytes on every processor.
  * - A choice spans at least one token, so every lane comes to the end of its share.
- * - A search reads up to PHRASE_MAX_TOKENS keys past the text, and TOKEN_SLACK has room for them.
+ * - A search reads up to PHRASE_MAX_TOKENS keys past the text. TOKEN_SLACK has room for them.
  * - A choice is a guess, as two paths may share a tag. The parser checks it against the text.
  */
 #include "core/codec/trie.h"
@@ -62,15 +64,15 @@ struct group {
     const lanes *buckets[LANES];
 };
 
-#define FAST_KERNEL CPU_FAST KERNEL
+#define FAST_INLINE CPU_FAST ALWAYS_INLINE
 
-FAST_KERNEL lanes least(__m256i a, __m256i b)
+FAST_INLINE lanes least(__m256i a, __m256i b)
 {
     return (lanes)_mm256_min_epu32(a, b);
 }
 
 /* Takes in the next token of each lane, and starts to fetch its bucket. */
-FAST_KERNEL void extend(struct group *group, const struct phrases *phrases, const uint32_t *keys,
+FAST_INLINE void extend(struct group *group, const struct phrases *phrases, const uint32_t *keys,
                         lanes path, lanes depth)
 {
     lanes key =
@@ -87,21 +89,21 @@ FAST_KERNEL void extend(struct group *group, const struct phrases *phrases, cons
 }
 
 /* Folds two lanes' buckets, less their tags, to half their width. */
-FAST_KERNEL __m256i probe_pair(const struct group *group, int lane)
+FAST_INLINE __m256i probe_pair(const struct group *group, int lane)
 {
     __m256i a = (__m256i)(*group->buckets[lane] ^ group->tag[lane]);
     __m256i b = (__m256i)(*group->buckets[lane + 1] ^ group->tag[lane + 1]);
     return (__m256i)least(_mm256_unpacklo_epi32(a, b), _mm256_unpackhi_epi32(a, b));
 }
 
-FAST_KERNEL __m256i probe_four(const struct group *group, int lane)
+FAST_INLINE __m256i probe_four(const struct group *group, int lane)
 {
     __m256i a = probe_pair(group, lane);
     __m256i b = probe_pair(group, lane + 2);
     return (__m256i)least(_mm256_unpacklo_epi64(a, b), _mm256_unpackhi_epi64(a, b));
 }
 
-FAST_KERNEL lanes probe(const struct group *group)
+FAST_INLINE lanes probe(const struct group *group)
 {
     __m256i a = probe_four(group, 0);
     __m256i b = probe_four(group, 4);
@@ -109,7 +111,7 @@ FAST_KERNEL lanes probe(const struct group *group)
 }
 
 /* Each lane goes one token deeper, or starts again after its choice. False when all are done. */
-FAST_KERNEL bool step(struct group *group, const struct phrases *phrases,
+FAST_INLINE bool step(struct group *group, const struct phrases *phrases,
                       const struct tokens *tokens, uint32_t *choices)
 {
     lanes active = (lanes)((signed_lanes)group->start < (signed_lanes)group->end);

@@ -47,8 +47,7 @@ struct content {
 int plain_content_open(int fd, struct content **opened);
 int blob_content_open(int fd, const struct content_setup *setup, struct content **opened);
 
-/* The same over other bytes than a file's. It takes over `io`, which free() must be able to free.
- */
+/* The same over other bytes than a file's. It takes over `io`, which came from malloc(). */
 int blob_content_open_io(struct blob_io *io, struct coder *coder, struct content **opened);
 
 /* For the table of a kind that has a descriptor. */

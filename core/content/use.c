@@ -35,8 +35,7 @@ bool use_can_be_told(int fd)
            !leases_are_off();
 }
 
-/* In a container, root may lack the right to lease the files of others. It then acts as the owner.
- */
+/* In a container, root may not be allowed to lease others' files. It then acts as the owner. */
 static int take_lease(int fd, int type)
 {
     struct stat status;

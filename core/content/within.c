@@ -1,5 +1,4 @@
-/* A blob inside other content: one of several that were joined, or one that was stored as a file.
- */
+/* A blob inside other content: one of several that were joined, or one stored as a file. */
 #include "core/base/bytes.h"
 #include "core/base/error.h"
 #include "core/content/kind.h"

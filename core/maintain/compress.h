@@ -10,7 +10,10 @@ bool compress_needs_book(struct store *store);
 /* Learns a book from the tree, stores it, and writes with it from now on. Files may be open. */
 int compress_train(struct store *store, struct job *job);
 
-/* Turns every file into a blob of that book. Those that it must leave are failures of the job. */
+/*
+ * Turns every file into a blob of that book. Those that it must leave are failures of the job. No
+ * mount may be serving the store.
+ */
 int compress_tree(struct store *store, struct job *job);
 
 #endif

@@ -32,8 +32,7 @@ struct conversion {
 int conversion_build(struct conversion *conversion, struct content *source, struct scan *scan,
                      int dir);
 
-/* In place of building: uses a new form that an interrupted run has published under another name.
- */
+/* In place of building: uses what an interrupted run has published under another name. */
 int conversion_adopt(struct conversion *conversion, const struct entry *published);
 
 /* E_CHANGED or E_IN_USE if the old form must stay. */

@@ -37,7 +37,9 @@ static int add_content(struct search *search, struct content *content, int depth
 {
     uint8_t start[4];
     int error = add_books(search, content);
-    ssize_t got = error ? error : content_read_bytes(content, start, sizeof start, 0);
+    if (error)
+        return error;
+    ssize_t got = content_read_bytes(content, start, sizeof start, 0);
     if (got < 0 || !header_has_magic(start, (size_t)got))
         return got == -E_NO_BOOK ? 0 : (int)MIN(got, 0);
     struct content *inner = NULL;

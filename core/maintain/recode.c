@@ -63,7 +63,7 @@ int recode_in_place(struct store *store, const struct entry *entry, struct scan 
         if (content_status(content).stored.unsettled)
             marker_note_failed_write(store);
         meta_restore(fd, &kept);
-        error = first_error(error, recovery_drop_note(store, content));
+        error = first_error(error, recovery_drop_note(store, fd));
     }
     fd_close(fd);
     (void)content_close(content);

@@ -26,8 +26,7 @@ void book_search_add_around(struct book_search *books, int dir);
 /* Adds an entry if it is itself a backing directory. */
 void book_search_add_entry(struct book_search *books, const struct entry *entry);
 
-/* Makes a coder that reads with these books. Call it once, before finding. NULL if memory runs out.
- */
+/* Makes a coder that reads with these books, or gives NULL. Call it once, before finding. */
 struct coder *book_search_coder(struct book_search *books, const struct codec *writing);
 
 /* As a book_finder. */

@@ -1,4 +1,4 @@
-/* From an entry to its content. This is the one place that decides which kind a file is of. */
+/* From an entry to its content. Its kind follows from the place where names.c found it. */
 #ifndef HUFFFS_ENTRY_CONTENT_H
 #define HUFFFS_ENTRY_CONTENT_H
 

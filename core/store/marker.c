@@ -92,8 +92,7 @@ const struct blob_crash *marker_crash(const struct store *store, const struct st
     return same_cache ? &killed : &marker->cut;
 }
 
-/* The text is always of one size and within one sector, so a power cut leaves the old or the new.
- */
+/* The text has one size and lies in one sector, so a power cut leaves the old or the new. */
 static int write_marker(struct store *store, uint32_t epoch)
 {
     struct origin origin = find_origin(store);

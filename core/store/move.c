@@ -1,18 +1,20 @@
 /*
  * A name of the mount has several places in its folder (names.h), and the first that is taken wins.
- * An entry in a later place is hidden, and is called a twin. So one entry can take the stead of
- * another in steps, of which just one changes what the name shows:
+ * An entry in a later place is hidden, and is called a twin. So one entry can replace another in
+ * steps, of which just one changes what the name shows. They depend on where the new entry belongs:
  *
  *   the same place     one rename
  *   an earlier place   rename, which hides the old entry; sync; remove the old entry
- *   a later place      leave a note; rename, still hidden; sync; remove the old entry
+ *   a later place      rename, to where the old entry hides it; sync; remove the old entry
+ *
+ * In the third case, a crash midway would leave a renamed file hidden, with its former name gone.
+ * So a rename first leaves a note, by which recovery finishes it. If even the note cannot be
+ * written, the file is kept as a twin. A conversion needs no note, as both forms are equal.
  *
  * What always holds:
- * - After a crash the name shows the old entry or the new one, whole, and never nothing.
+ * - After a crash the name that is replaced shows the old entry or the new one, whole.
  * - The old entry is removed only when the new one's name is durable.
  * - An entry's twins are dismissed before it goes, so that no old content comes to light.
- * - In the third case a crash could leave the moved file with no visible name. The note has
- *   recovery finish the rename.
  */
 #include "core/store/move.h"
 
@@ -146,7 +148,10 @@ int move_finish_rename(struct store *store, const struct entry *entry)
     bool under_way =
         readlinkat(store->folder, REPLACING_LINK, noted.text, sizeof noted.text - 1) > 0 &&
         strcmp(noted.text, intent.text) == 0;
-    return under_way ? unlink_entry(entry) : 0;
+    if (!under_way)
+        return 0;
+    int error = names_sync(entry->parent); /* after a kill, the rename may not be on disk yet */
+    return error ? error : unlink_entry(entry);
 }
 
 /* The target hides `replaced` from the moment that it is there. */

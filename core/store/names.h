@@ -40,7 +40,7 @@ struct entry {
 
 static inline bool entry_is_blob(const struct entry *entry)
 {
-    return entry->place >= PLACE_BLOB;
+    return entry->place == PLACE_BLOB || entry->place == PLACE_BLOB_ASIDE;
 }
 
 bool name_is_reserved(const char *name);

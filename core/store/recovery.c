@@ -1,21 +1,26 @@
 /*
- * Recovery walks the whole tree once, and needs no log: each file's own state says what is left.
+ * Recovery walks the whole tree once. A blob's own state says what is left to do for it. Two small
+ * notes in our folder tell the rest.
  *
  * - A blob with a pending commit is verified as it is opened. Syncing it then makes that commit
  *   stable, or the one before it if the commit is incomplete.
+ * - A sync also cuts off what was never committed. It is done for that if a block or more is
+ *   wasted, or if those bytes look like a second blob.
  * - A torn blob is one whose first content the crash cut short. A copy is kept, and it is emptied.
  * - An entry that hides a blob is removed, if the note of a rename names just those two (move.c).
  * - A blob that was being recoded in place gets back the mtime that its note holds.
  *
  * What always holds:
- * - Each step can be done twice. The notes go only when all is durable, and the marker after them,
+ * - Each step can be done twice. The notes go after the walk and a sync, and the marker after them,
  *   so after a crash in here the next writer starts again.
- * - Damage that the crash cannot explain is left as it is, for --check to report.
+ * - A file that cannot be dealt with is logged and left as it is. So is damage that the crash
+ *   cannot explain, which is for --check to report.
  */
 #include "core/store/recovery.h"
 
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/content/meta.h"
 #include "core/store/entry_content.h"
 #include "core/store/marker.h"
 #include "core/store/move.h"
@@ -42,12 +47,18 @@ static int repair(struct store *store, const struct entry *entry, const char *pa
     if (error)
         return error;
     store->log("%s: was new, and did not reach the disk before a crash; it is empty now", path);
-    error = content_resize(content, 0);
-    (void)content_set_mtime(content, entry->status.st_mtim);
+    struct meta_kept kept;
+    int fd = content_duplicate_fd(content);
+    error = fd < 0 ? fd : meta_keep(fd, &kept);
+    if (!error) {
+        error = content_resize(content, 0);
+        meta_restore(fd, &kept);
+    }
+    fd_close(fd);
     return error;
 }
 
-static int settle(struct store *store, const struct entry *entry, const char *path)
+static int recover_blob(struct store *store, const struct entry *entry, const char *path)
 {
     struct content *content;
     int error = store_read_entry(store, entry, &content);
@@ -55,7 +66,8 @@ static int settle(struct store *store, const struct entry *entry, const char *pa
         return error_is_format(error) ? 0 : error; /* damage is for --check to report */
     struct blob_status status = content_status(content).stored;
     (void)content_close(content);
-    if (!status.torn && !status.unsettled && status.wasted_bytes < BLOCK_BYTES)
+    if (!status.torn && !status.unsettled && !status.has_stray_header &&
+        status.wasted_bytes < BLOCK_BYTES)
         return 0;
     error = store_change_entry(store, entry, &content);
     if (!error)
@@ -75,9 +87,9 @@ int recovery_note_mtime(struct store *store, const struct stat *status)
     return error;
 }
 
-int recovery_drop_note(struct store *store, struct content *content)
+int recovery_drop_note(struct store *store, int fd)
 {
-    int error = content_sync(content, true);
+    int error = check_call(fsync(fd));
     error = first_error(error, check_call(unlinkat(store->folder, RECODING_LINK, 0)));
     if (error) /* the marker then stays, and recovery removes the note */
         marker_note_failed_write(store);
@@ -113,7 +125,7 @@ static int visit(void *context, const struct entry *entry, const char *path)
     struct recovery *recovery = context;
     struct store *store = recovery->store;
     int error =
-        entry_is_blob(entry) ? settle(store, entry, path) : move_finish_rename(store, entry);
+        entry_is_blob(entry) ? recover_blob(store, entry, path) : move_finish_rename(store, entry);
     if (entry_is_blob(entry) && entry->status.st_ino == recovery->noted)
         (void)utimensat(entry->dir, entry->stored_name, recovery->times, AT_SYMLINK_NOFOLLOW);
     return error ? skip_trouble(context, path, error) : 0;

@@ -33,8 +33,7 @@ static bool is_prefix(struct token start, struct token whole)
     return start.size <= whole.size && memcmp(start.bytes, whole.bytes, start.size) == 0;
 }
 
-/* The bits of an entry's text without it: as two entries, the first as long as can be, or escaped.
- */
+/* What an entry's text would cost without it: as two entries, the first longest, or escaped. */
 static float bits_without(const struct tally *tally, struct token entry, const uint32_t *prefixes,
                           unsigned count)
 {

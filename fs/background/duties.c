@@ -72,9 +72,9 @@ static void checkpoint(struct mount *mount, struct job *job)
 }
 
 const struct duty mount_duties[] = {
-    {LANE_QUICK, TICK_MS, commit_files},
-    {LANE_SLOW, TICK_MS, settle_files},
-    {LANE_SLOW, TICK_MS, guard_books},
-    {LANE_SLOW, CHECKPOINT_EVERY_MS, checkpoint},
+    {TRACK_QUICK, TICK_MS, commit_files},
+    {TRACK_SLOW, TICK_MS, settle_files},
+    {TRACK_SLOW, TICK_MS, guard_books},
+    {TRACK_SLOW, CHECKPOINT_EVERY_MS, checkpoint},
     {0},
 };

@@ -15,12 +15,12 @@ struct worker {
     pthread_mutex_t lock;
     pthread_cond_t cancelled;
     int started;
-    struct lane_state {
+    struct track_state {
         struct worker *worker;
         pthread_t thread;
         struct job job;
-    } lanes[LANES];
-    int64_t due[]; /* for each duty; only its lane's thread touches it */
+    } tracks[TRACKS];
+    int64_t due[]; /* for each duty; only its track's thread touches it */
 };
 
 static void log_message(void *context, const char *text)
@@ -35,17 +35,17 @@ static void log_failure(void *context, const char *path, int error)
     log_line("%s: %s", path, error_text(error));
 }
 
-/* Returns when the lane's next duty is due. */
-static int64_t run_due_duties(struct lane_state *lane)
+/* Returns when the track's next duty is due. */
+static int64_t run_due_duties(struct track_state *track)
 {
-    struct worker *worker = lane->worker;
+    struct worker *worker = track->worker;
     int64_t next = clock_ms() + LONGEST_SLEEP_MS;
-    for (size_t i = 0; worker->duties[i].run && !lane->job.cancelled; i++) {
+    for (size_t i = 0; worker->duties[i].run && !track->job.cancelled; i++) {
         const struct duty *duty = &worker->duties[i];
-        if (lane != &worker->lanes[duty->lane])
+        if (track != &worker->tracks[duty->track])
             continue;
         if (clock_ms() >= worker->due[i]) {
-            duty->run(worker->mount, &lane->job);
+            duty->run(worker->mount, &track->job);
             worker->due[i] = clock_ms() + duty->pause_ms;
         }
         next = MIN(next, worker->due[i]);
@@ -53,16 +53,16 @@ static int64_t run_due_duties(struct lane_state *lane)
     return next;
 }
 
-static void *run_lane(void *argument)
+static void *run_track(void *argument)
 {
-    struct lane_state *lane = argument;
-    struct worker *worker = lane->worker;
-    while (!lane->job.cancelled) {
-        int64_t next = run_due_duties(lane);
+    struct track_state *track = argument;
+    struct worker *worker = track->worker;
+    while (!track->job.cancelled) {
+        int64_t next = run_due_duties(track);
         int64_t wait_ms = next - clock_ms();
         struct timespec deadline = clock_in_ms(CLOCK_MONOTONIC, MAX(wait_ms, 1));
         pthread_mutex_lock(&worker->lock);
-        if (!lane->job.cancelled)
+        if (!track->job.cancelled)
             (void)pthread_cond_timedwait(&worker->cancelled, &worker->lock, &deadline);
         pthread_mutex_unlock(&worker->lock);
     }
@@ -94,12 +94,12 @@ int worker_start(struct mount *mount, const struct duty *duties, struct worker *
     struct worker *worker = new_worker(mount, duties);
     if (!worker)
         return -ENOMEM;
-    for (; worker->started < LANES; worker->started++) {
-        struct lane_state *lane = &worker->lanes[worker->started];
-        lane->worker = worker;
-        lane->job =
+    for (; worker->started < TRACKS; worker->started++) {
+        struct track_state *track = &worker->tracks[worker->started];
+        track->worker = worker;
+        track->job =
             (struct job){.threads = 1, .on_message = log_message, .on_failure = log_failure};
-        int error = -pthread_create(&lane->thread, NULL, run_lane, lane);
+        int error = -pthread_create(&track->thread, NULL, run_track, track);
         if (error) {
             worker_stop(worker);
             return error;
@@ -115,10 +115,10 @@ void worker_stop(struct worker *worker)
         return;
     pthread_mutex_lock(&worker->lock);
     for (int i = 0; i < worker->started; i++)
-        worker->lanes[i].job.cancelled = true;
+        worker->tracks[i].job.cancelled = true;
     pthread_cond_broadcast(&worker->cancelled);
     pthread_mutex_unlock(&worker->lock);
     for (int i = 0; i < worker->started; i++)
-        pthread_join(worker->lanes[i].thread, NULL);
+        pthread_join(worker->tracks[i].thread, NULL);
     free(worker);
 }

@@ -1,8 +1,8 @@
 /*
  * The background worker: it runs *duties*, each again and again, for as long as the mount lasts.
  *
- * It has one thread for each lane, so that no sync can hold up a commit. The duties of a lane run
- * one at a time, in the order of their table.
+ * It has one thread for each track, so that no commit waits behind a sync. The duties of a track
+ * run one at a time, in the order of their table.
  */
 #ifndef HUFFFS_WORKER_H
 #define HUFFFS_WORKER_H
@@ -10,14 +10,14 @@
 #include "core/base/job.h"
 #include "fs/mount/mount.h"
 
-enum lane {
-    LANE_QUICK, /* for duties that never wait long for a lock or for the disk */
-    LANE_SLOW,
-    LANES,
+enum track {
+    TRACK_QUICK, /* for duties that never wait long for a lock or for the disk */
+    TRACK_SLOW,
+    TRACKS,
 };
 
 struct duty {
-    enum lane lane;
+    enum track track;
     int64_t pause_ms; /* before its first run, and between two runs */
 
     /* `job` is cancelled when the worker is to stop. Its messages go to the log. */

@@ -1,5 +1,4 @@
-/* The job of a command that converts files: it names each that is left, and then says what to do.
- */
+/* The job of a command that converts files. It names each that is left, and says what to do. */
 #ifndef HUFFFS_ADVICE_H
 #define HUFFFS_ADVICE_H
 

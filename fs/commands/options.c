@@ -75,8 +75,7 @@ static const struct {
     [VERB_PRUNE] = {1, 1, "one backing directory"},
 };
 
-/* Options that fstab lines carry for mount(8) and systemd, and those on atime, which never moves.
- */
+/* Options in fstab lines for mount(8) and systemd, and those on atime, which never moves. */
 static const char *const ignored[] = {
     "defaults",      "nofail",   "auto",       "noauto",     "user",
     "users",         "nouser",   "owner",      "group",      "_netdev",

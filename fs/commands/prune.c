@@ -1,23 +1,29 @@
 /* hufffs --prune. */
 #include "core/maintain/prune.h"
 #include "core/base/error.h"
+#include "core/base/list.h"
 #include "core/cli/terminal.h"
 #include "fs/commands/backing.h"
 #include "fs/commands/verbs.h"
 
 #include <stdlib.h>
 
+struct pruning {
+    struct terminal terminal;
+    bool removed_any;
+};
+
 static void name_book(struct job *job, uint64_t id)
 {
-    (void)job;
+    CONTAINER_OF(job, struct pruning, terminal.job)->removed_any = true;
     say("removed book " BOOK_ID_FORMAT, id);
 }
 
 /* Returns whether it failed. */
 static bool prune(const char *backing, struct store *store)
 {
-    struct terminal terminal;
-    struct job *job = terminal_start(&terminal);
+    struct pruning pruning = {.removed_any = false};
+    struct job *job = terminal_start(&pruning.terminal);
     int result = store_begin(store, NULL, 0);
     if (result == 0)
         result = prune_books(store, job, name_book);
@@ -27,7 +33,7 @@ static bool prune(const char *backing, struct store *store)
         complain("%s: no book was removed, as the files named above may need any", backing);
     else if (result == 0)
         say("nothing to remove: every book is in use");
-    else
+    if (pruning.removed_any)
         say("Blobs in older backups may need a removed book. Restore such a blob together with the "
             "books in that backup's " STORE_FOLDER ". Make your next backup with 'rsync "
             "--checksum', or into a new folder.");

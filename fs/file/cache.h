@@ -11,8 +11,7 @@
 #include "core/base/table.h"
 #include "core/content/content.h"
 
-/* Content that has buffers. Any thread may store its buffers, so drop them all before closing it.
- */
+/* Content that has buffers. Any thread may store them, so drop them all before closing it. */
 struct cache_owner {
     struct content *content;
     struct list buffers;

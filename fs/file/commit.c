@@ -178,6 +178,7 @@ int commit_file(struct file *file, enum commit_kind kind)
     assert_exclusive(&file->lock);
     bool changed = file->dirty_since != 0;
     bool syncs = kind == COMMIT_DATASYNC || kind == COMMIT_SYNC;
+    bool was_empty = file->committed_size == 0;
     struct outcome outcome = {0};
     file->owes_sync |= changed && !file->is_new;
     file->owes_ctime |= changed;
@@ -186,7 +187,7 @@ int commit_file(struct file *file, enum commit_kind kind)
         error = commit_content(file, kind, changed, &outcome);
     if (error && !outcome.lost_nothing)
         loss_note(file, "commit", error);
-    loss_review(file);
+    loss_review(file, was_empty);
     file->uncounted_writes = 0;
 
     if (kind >= COMMIT_SETTLE) {

@@ -31,8 +31,7 @@ static int read_direct(struct file *file, uint64_t offset, size_t size, data_rec
     return got < 0 ? (int)got : 0;
 }
 
-/* Returns whether this read continues a sequence, and if so keeps the cache's threads ahead of it.
- */
+/* Returns whether this read continues a sequence, and if so has the cache decode ahead of it. */
 static bool read_ahead(struct file *file, uint64_t offset, uint64_t end)
 {
     uint64_t expected = atomic_exchange(&file->read_end, end);

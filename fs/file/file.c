@@ -5,6 +5,7 @@
 #include "core/base/fd.h"
 #include "core/content/ctime.h"
 #include "core/content/meta.h"
+#include "core/content/usage.h"
 #include "core/store/books.h"
 #include "core/store/entry_content.h"
 #include "fs/file/loss.h"
@@ -15,17 +16,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-static bool find_book(struct content *content, uint64_t block, uint64_t *id)
-{
-    uint8_t stored[BLOCK_MAX_STORED_BYTES];
-    struct block_info info;
-    int size = content_read_stored(content, block, stored);
-    if (size <= 0 || block_inspect(stored, (size_t)size, &info) < 0)
-        return false;
-    *id = info.book_id;
-    return info.mode == BLOCK_BOOK;
-}
-
 int file_report(struct file *file, const uint64_t *block, int error)
 {
     if (!error_is_format(error) && error != -EIO)
@@ -34,7 +24,7 @@ int file_report(struct file *file, const uint64_t *block, int error)
     uint64_t book;
     if (!block)
         log_line("%s: %s", path.text, error_text(error));
-    else if (error == -E_NO_BOOK && find_book(file->content, *block, &book))
+    else if (error == -E_NO_BOOK && usage_of_block(file->content, *block, &book))
         log_line("%s: block %" PRIu64 ": its book " BOOK_ID_FORMAT " is missing", path.text, *block,
                  book);
     else

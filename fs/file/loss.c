@@ -14,6 +14,7 @@ struct loss {
     uint64_t rewritten_end;
     int error;
     bool unheard;
+    bool of_first_content; /* the file held nothing before */
 };
 
 void loss_note(struct file *file, const char *action, int error)
@@ -79,14 +80,14 @@ int loss_admit_write(struct file *file, uint64_t offset, uint64_t end)
 }
 
 /* Which of the changes since the last commit were lost is not known, so all count. */
-static void widen(struct file *file)
+static void widen(struct file *file, bool was_empty)
 {
     struct inode *inode = file->inode;
     uint64_t start = file->changed_end ? file->changed_start : 0;
     uint64_t end = file->changed_end ? file->changed_end : inode->size;
     if (!inode->loss && inode->findable && start < end &&
         (inode->loss = malloc(sizeof *inode->loss))) {
-        *inode->loss = (struct loss){.start = start};
+        *inode->loss = (struct loss){.start = start, .of_first_content = was_empty};
         inode->holds++;
     }
     struct loss *loss = inode->loss;
@@ -97,7 +98,7 @@ static void widen(struct file *file)
     loss->error = inode->error;
 }
 
-void loss_review(struct file *file)
+void loss_review(struct file *file, bool was_empty)
 {
     assert_exclusive(&file->lock);
     struct inode *inode = file->inode;
@@ -105,7 +106,7 @@ void loss_review(struct file *file)
     inode->lost_append = (lost || inode->lost_append) && inode->size < inode->kernel_size;
     pthread_mutex_lock(&file->mount->lock);
     if (lost)
-        widen(file);
+        widen(file, was_empty);
     file->changed_end = 0;
     const struct loss *loss = inode->loss;
     /* Whoever writes next may not know what is missing. */
@@ -148,7 +149,7 @@ int loss_forbids_reading(struct file *file)
 {
     pthread_mutex_lock(&file->mount->lock);
     const struct loss *loss = file->inode->loss;
-    bool forbids = loss && loss->unheard && loss->start == 0;
+    bool forbids = loss && loss->unheard && loss->of_first_content;
     pthread_mutex_unlock(&file->mount->lock);
     if (forbids) {
         struct path_text path = inode_path(file->mount, file->inode);

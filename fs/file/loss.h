@@ -27,7 +27,7 @@ int loss_admit_write(struct file *file, uint64_t offset, uint64_t end);
 int loss_of_append(struct file *file);
 
 /* These two need the exclusive lock. Call them after each commit, and each truncation. */
-void loss_review(struct file *file);
+void loss_review(struct file *file, bool was_empty);
 void loss_cut(struct file *file, uint64_t size);
 
 /* The error that keeps an incomplete file from replacing another, which it logs; or 0. */

@@ -117,8 +117,7 @@ static void fetch_and_rename(void *context)
     answer_rename(renaming, 0);
 }
 
-/* A file must be whole and on disk before it takes the place of another, even if it is still open.
- */
+/* A file must be whole and on disk before it replaces another, even if it is still open. */
 static void op_rename(fuse_req_t request, fuse_ino_t parent, const char *name,
                       fuse_ino_t new_parent, const char *new_name, unsigned flags)
 {

@@ -6,6 +6,7 @@
 #include "core/base/memory.h"
 #include "core/blob/layout.h"
 #include "core/content/copy.h"
+#include "core/store/marker.h"
 
 #include <stdlib.h>
 
@@ -26,6 +27,14 @@ static int skip_to_header(struct joined *joined, uint64_t *at)
     return (int)got;
 }
 
+static bool follows_crash(const struct book_search *books)
+{
+    for (size_t i = 0; i < books->count; i++)
+        if (store_has(books->stores[i], MARKER_FILE))
+            return true;
+    return false;
+}
+
 int joined_scan(struct joined *joined, const struct transfer *transfer, int fd)
 {
     *joined = (struct joined){.fd = fd, .may_be_a_mounts = transfer->books.count > 0};
@@ -40,8 +49,12 @@ int joined_scan(struct joined *joined, const struct transfer *transfer, int fd)
         joined->members[joined->count++] = (struct member){at, (uint64_t)end};
         at = (uint64_t)end;
         error = skip_to_header(joined, &at);
-        if (joined->may_be_a_mounts && joined->count == 1 && at > (uint64_t)end)
-            at = content_size(joined->bytes); /* that header is the text of a stray block */
+        if (joined->count == 1 && at > (uint64_t)end && at < content_size(joined->bytes) &&
+            follows_crash(&transfer->books)) {
+            at = content_size(joined->bytes); /* that header may be the text of a stray block */
+            joined->has_strays = true;
+            joined->may_be_a_mounts = !transfer->command->remove_input; /* or it may not */
+        }
         joined->has_strays |= at - (uint64_t)end > BLOB_MAX_PADDING;
     }
     return error;

@@ -24,11 +24,14 @@ def in_copy(site):
     return contents(site.move_to(site.scratch / "copy").mount().mnt)
 
 
-@pytest.mark.parametrize("prunes", [False, True])
-def test_the_copy_is_whole_after_a_new_book(site, prunes):
+@pytest.mark.parametrize("prunes, links", [(False, False), (True, False), (True, True)])
+def test_the_copy_is_whole_after_a_new_book(site, prunes, links):
     files = {str(number): text(200 + number, number) for number in range(300)}
     for name, content in files.items():
         (site.backing / name).write_bytes(content)
+    for name in list(files) if links else []:  # these are recoded in place
+        os.link(site.backing / name, site.backing / f"link{name}")
+        files[f"link{name}"] = files[name]
     for size in 300000, 310000:  # two books so alike that many blobs keep their size
         (site.scratch / "sample").write_bytes(text(310000, 77)[:size])
         run("mkbook", "-o", site.scratch / str(size), site.scratch / "sample")

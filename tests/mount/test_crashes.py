@@ -11,7 +11,7 @@ import time
 
 import pytest
 from harness import (BLOCK, HEADER, append, clear, contents, flip, noise, overwrite, run, shell,
-                     text, wait_for)
+                     sync, text, wait_for)
 from test_names import EXCHANGE, rename2
 
 OLD, NEW = text(2 * BLOCK + 500, 1), noise(BLOCK + 700)
@@ -216,6 +216,17 @@ def test_a_daemon_that_is_killed_while_it_fetches_pages_ends(fs, signals, first)
     run("hufffs", "--unmount", fs.mnt, status=None)
     fs.wait(status=None)
     assert list(contents(fs.mount().mnt)) == ([] if first else ["f"])
+
+
+def test_recovery_cuts_off_a_small_stray_block_that_holds_a_blob(fs):
+    (fs / "f").write_bytes(b"text")
+    sync(fs / "f")
+    fs.kill()
+    append(fs.backing / "f.hcz", bytes(1) + run("hcz", "-c", input=b"never committed").stdout)
+    run("hcz", "-d", "--rm", "-i", fs.backing / "f.hcz", "-o", fs.scratch / "out", status=1)
+    fs.mount()
+    for _ in fs.twice():
+        assert (fs / "f").read_bytes() == b"text"
 
 
 def test_an_uncommitted_block_that_starts_like_a_blob_is_no_second_blob(fs):

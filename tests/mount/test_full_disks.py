@@ -103,6 +103,12 @@ def test_a_new_file_whose_loss_nobody_heard_is_not_copied_as_whole(tight):
     assert (tight / "tmp").read_bytes() == b"again\n"
 
 
+def test_a_file_with_older_content_stays_readable_after_such_a_loss(tight):
+    shell(f"{WRITER} 1<> f", tight.mnt)
+    os.close(os.open(tight / "f", os.O_RDONLY))
+    (tight / "f").unlink()
+
+
 def test_a_later_write_does_not_make_up_for_a_loss_that_nobody_heard(tight):
     shell(f"{WRITER} > tmp", tight.mnt)
     free_up(tight)

@@ -164,8 +164,9 @@ def test_other_bytes_after_a_blob_are_not_dropped_in_silence(scratch, tail):
     run("hcz", "-d", input=(scratch / "f.hcz").read_bytes(), status=1)
 
 
-def test_nothing_else_takes_joined_blobs_for_their_first(site):
-    joined = b"".join(run("hcz", "-c", input=part).stdout for part in (b"one", b"two"))
+@pytest.mark.parametrize("padding", [b"", bytes(1)])
+def test_nothing_else_takes_joined_blobs_for_their_first(site, padding):
+    joined = padding.join(run("hcz", "-c", input=part).stdout for part in (b"one", b"two"))
     (site.backing / "f.hcz").write_bytes(joined)
     with pytest.raises(OSError):
         (site.mount() / "f").read_bytes()
@@ -174,6 +175,8 @@ def test_nothing_else_takes_joined_blobs_for_their_first(site):
         done = run("hufffs", verb, site.backing, status=1)
         assert "several blobs" in done.text + done.errors
     assert (site.backing / "f.hcz").read_bytes() == joined
+    run("hcz", "-d", "--rm", site.backing / "f.hcz")
+    assert (site.backing / "f").read_bytes() == b"onetwo"
 
 
 def test_a_blob_that_steps_back_says_so_and_is_not_removed(scratch):

@@ -61,6 +61,16 @@ def test_moving_a_plain_file_aside(traced, fault):
     expect(fault, "renameat .*/@hufffs.plain/n.hcz", "fsync .*/@hufffs.plain", "fsync .*/d", "pwrite64 .*")
 
 
+def test_recovery_finishes_a_rename_only_once_that_is_on_disk(traced, fault):
+    (traced.mount() / "d/l").write_bytes(CONTENT)
+    traced.kill()
+    os.symlink("target", traced.backing / "d/l")
+    numbers = [(traced.backing / name).lstat().st_ino for name in ("d/l.hcz", "d/l")]
+    os.symlink("%d %d" % tuple(numbers), traced.store / "replacing")
+    assert (traced.mount(fault=fault) / "d/l").read_bytes() == CONTENT
+    expect(fault, "fsync .*/d", "unlinkat .*/d/l")
+
+
 def test_a_twin_goes_before_what_hides_it(traced, fault):
     shell("echo plain > d/f; touch d/f.hcz", traced.backing)
     os.unlink(traced.mount(fault=fault) / "d/f")

@@ -222,6 +222,15 @@ static void it_can_be_cancelled_anywhere(void **state)
     assert_true(assert_whole(tree) > 0);
 }
 
+static void a_cancelled_job_still_counts_its_failures(void **state)
+{
+    struct job job = {.cancelled = true};
+    assert_fails(job_fail(&job, "cut short", -ECANCELED), ECANCELED);
+    assert_int_equal(job.failures, 0);
+    assert_fails(job_fail(&job, "in use", -E_IN_USE), ECANCELED);
+    assert_int_equal(job.failures, 1);
+}
+
 static uint64_t book_of_block(struct content *content, uint64_t block)
 {
     static uint8_t stored[BLOCK_MAX_STORED_BYTES];
@@ -265,6 +274,7 @@ int main(void)
         on_tree(it_keeps_to_one_thread),
         on_tree(it_prints_nothing),
         on_tree(it_can_be_cancelled_anywhere),
+        cmocka_unit_test(a_cancelled_job_still_counts_its_failures),
         on_tree(the_writing_book_changes_under_an_open_file),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
