@@ -84,7 +84,8 @@ int room_admit(struct handle *handle)
     /* A refusal cannot save what was emptied already, so such a file gets all the room there is. */
     uint64_t margin = file->inode->rewrite == REWRITE_NONE ? MARGIN_BYTES : LEAST_BYTES;
     if (!inode_is_coded(file->inode)) { /* it may do with the rest of its last disk block */
-        uint64_t rest = -file->inode->kernel_size % LEAST_BYTES;
+        uint64_t size = MAX(file->inode->size, file->inode->kernel_size);
+        uint64_t rest = (LEAST_BYTES - size % LEAST_BYTES) % LEAST_BYTES;
         margin = rest < LEAST_BYTES / 2 ? LEAST_BYTES : 0;
     }
     if (room_for(handle) < margin && !(handle->by_root && reserve_has(file->mount->store, margin)))
