@@ -66,11 +66,11 @@ int conversion_check(const struct conversion *conversion, const struct entry *ol
     return use_check_name(old->dir, old->stored_name, entry_is_blob(old) ? USE_WRITING : USE_ANY);
 }
 
-int conversion_publish(struct conversion *conversion, const struct entry *old)
+int conversion_publish(struct conversion *conversion, const struct entry *old, bool is_there)
 {
     bool is_shared = conversion->before.st_nlink > 1; /* its other names need the result too */
     int error = conversion_check(conversion, old);
-    if (!error)
+    if (!error && !is_there)
         error = move_publish(old, conversion->kind, &conversion->result, is_shared);
     return !error && conversion->syncs_itself ? names_sync(old->parent) : error;
 }

@@ -38,8 +38,8 @@ int conversion_adopt(struct conversion *conversion, const struct entry *publishe
 /* E_CHANGED or E_IN_USE if the old form must stay. */
 int conversion_check(const struct conversion *conversion, const struct entry *old);
 
-/* Each is for one name of the file. */
-int conversion_publish(struct conversion *conversion, const struct entry *old);
+/* Each is for one name of the file. `is_there` if an interrupted run has published it. */
+int conversion_publish(struct conversion *conversion, const struct entry *old, bool is_there);
 int conversion_retire(struct conversion *conversion, const struct entry *old);
 
 /* After a failure: removes the new form if `old` hides it, lest the two grow apart. */

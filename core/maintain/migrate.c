@@ -166,10 +166,7 @@ static int build_in_turn(void *context, size_t index, unsigned thread)
 
 static int publish(struct planned *file, const struct site *site)
 {
-    if (!site->has_other)
-        return conversion_publish(&file->conversion, &site->old);
-    return file->conversion.syncs_itself ? names_sync(site->dir)
-                                         : 0; /* an earlier run has done it */
+    return conversion_publish(&file->conversion, &site->old, site->has_other);
 }
 
 static int retire(struct planned *file, const struct site *site)

@@ -19,7 +19,7 @@ static int switch_over(struct file *file, struct conversion *conversion, const s
 {
     int error = plain->status.st_nlink == 1 ? twins_dismiss(file->mount->store, plain) : -EMLINK;
     if (!error)
-        error = conversion_publish(conversion, plain);
+        error = conversion_publish(conversion, plain, false);
     struct entry blob;
     if (error || (error = twin_find(plain, &blob))) {
         conversion_withdraw(conversion, plain);
