@@ -264,6 +264,11 @@ static void start_writing(struct file *file, const struct stat *status)
     if (!file->inode->has_mtime)
         file->inode->mtime = status->st_mtim;
     file->inode->has_mtime = true;
+    /* After a write within the same clock tick, the kernel sends no new times. */
+    if (!file->inode->has_ctime && inode_is_coded(file->inode)) {
+        file->inode->ctime = status->st_ctim;
+        file->inode->has_ctime = true;
+    }
     pthread_mutex_unlock(&file->mount->lock);
 }
 

@@ -156,3 +156,12 @@ def test_moving_in_and_out_keeps_the_wish_not_to_be_dumped(site, make_disk):
     for verb, name in ("--compress", "f.hcz"), ("--decompress", "f"):
         run("hufffs", verb, site.backing)
         assert "No_Dump" in run("lsattr", "-l", site.backing / name).text
+
+
+def test_files_that_are_written_at_once_keep_their_ctime(fs):
+    paths = [fs / str(number) for number in range(200)]
+    for path in paths:
+        path.write_bytes(b"text" * 900)
+    before = [path.stat().st_ctime_ns for path in paths]
+    fs.remount()
+    assert [path.stat().st_ctime_ns for path in paths] == before
