@@ -65,6 +65,11 @@ static bool has_outside_links(const struct planned *file)
     return file->paths.count < file->conversion.before.st_nlink;
 }
 
+static bool stays_plain(const struct planned *file)
+{
+    return file->kind == CONTENT_PLAIN && has_outside_links(file);
+}
+
 static int recode(struct batch *batch, struct planned *file, const struct site *site,
                   struct content *source, struct scan *scan)
 {
@@ -116,7 +121,7 @@ static int build(struct batch *batch, struct planned *file, struct scan *scan)
     struct plan *plan = batch->plan;
     struct conversion *conversion = &file->conversion;
     bool recodes = file->kind == plan->kind;
-    if (file->kind == CONTENT_PLAIN && has_outside_links(file)) {
+    if (stays_plain(file)) {
         job_say(plan->job,
                 "warning: %s: stays plain, as it has a hard link outside the backing directory",
                 file->paths.items[0]);
@@ -128,12 +133,8 @@ static int build(struct batch *batch, struct planned *file, struct scan *scan)
         plan->adopted = true;
     if (error || conversion->has_result || (error = site_open(file, 0, &site)))
         return error;
-    struct content *source = NULL;
-    error = conversion_check(conversion, &site.old);
-    if (!error && file->kind == CONTENT_PLAIN)
-        error = use_check_companions(site.old.dir, site.old.stored_name);
-    if (!error)
-        error = store_read_entry(plan->store, &site.old, &source);
+    struct content *source;
+    error = store_read_entry(plan->store, &site.old, &source);
     if (!error && content_status(source).stored.stepped_back)
         job_say(plan->job, "warning: %s: " STEPPED_BACK_TEXT, file->paths.items[0]);
     if (!error)
@@ -151,6 +152,19 @@ static int fail(struct batch *batch, struct planned *file, size_t index, int err
     return job_fail(batch->plan->job, file->paths.items[index], error);
 }
 
+static int check_unused(const struct planned *file)
+{
+    struct site site;
+    int error = site_open(file, 0, &site);
+    if (error)
+        return error;
+    error = conversion_check(&file->conversion, &site.old);
+    if (!error && file->kind == CONTENT_PLAIN)
+        error = use_check_companions(site.old.dir, site.old.stored_name);
+    site_close(&site);
+    return error;
+}
+
 static int build_in_turn(void *context, size_t index, unsigned thread)
 {
     (void)thread;
@@ -158,7 +172,7 @@ static int build_in_turn(void *context, size_t index, unsigned thread)
     struct job *job = batch->plan->job;
     struct planned *file = batch->files[index];
     struct scan scan = {.threads = batch->count == 1 ? job->threads : 1, .job = job};
-    int error = build(batch, file, &scan);
+    int error = file->refusal ? file->refusal : build(batch, file, &scan);
     if (error && (error = fail(batch, file, 0, error)))
         return error;
     return job_advance(job, file->size - MIN(file->size, scan.counted));
@@ -217,6 +231,9 @@ static void finish(struct planned *file)
 /* Once a batch is built it is finished, even if the job is cancelled: the rest is quick. */
 static int run_batch(struct batch *batch)
 {
+    /* On one thread, or our own descriptors would make files seem to be in use. */
+    for (struct planned **file = batch->files; file < batch->files + batch->count; file++)
+        (*file)->refusal = stays_plain(*file) ? 0 : check_unused(*file);
     int error = parallel_for(batch->count, batch->plan->job->threads, build_in_turn, batch);
     if (!error)
         error = take_step(batch, publish);

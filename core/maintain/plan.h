@@ -14,6 +14,7 @@ struct planned {
 
     struct conversion conversion;
     size_t retired; /* how many names have lost their old form */
+    int refusal;    /* why it may not be converted, or 0 */
     bool failed;
 };
 

@@ -76,3 +76,12 @@ def test_root_without_the_right_to_lease_still_sees_a_file_in_use(site):
         done = run("setpriv", "--bounding-set", "-lease", BUILD / "hufffs", "--compress", site.backing,
                    status=1)
     assert "log: in use" in done.errors
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_our_own_threads_do_not_count_as_users(site, command):
+    for number in range(250):
+        for ending in "", "-journal", "-shm", "-wal":
+            (site.backing / f"{number}{ending}").write_bytes(b"x")
+    run(*COMMANDS[command], site.backing)
+    assert all(name.endswith(".hcz") or name == "@hufffs" for name in os.listdir(site.backing))
