@@ -5,7 +5,7 @@
 bool error_is_format(int error)
 {
     return error == -E_DAMAGED || error == -E_FOREIGN || error == -E_NEWER || error == -E_NO_BOOK ||
-           error == -E_JOINED;
+           error == -E_NO_PACK || error == -E_JOINED;
 }
 
 const char *error_text(int error)
@@ -19,8 +19,12 @@ const char *error_text(int error)
         return "written in a newer format version; upgrade hufffs";
     case E_NO_BOOK:
         return "its book is missing";
+    case E_NO_PACK:
+        return "a pack that it needs is missing";
     case E_JOINED:
         return "several blobs joined into one file, which only 'hcz -d' reads";
+    case E_TWO_WAYS:
+        return "another folder has the same packed files; was it copied in the backing directory?";
     case E_IN_USE:
         return "in use by another program";
     case E_CHANGED:

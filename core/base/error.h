@@ -13,10 +13,12 @@ enum {
     E_FOREIGN = EMEDIUMTYPE,   /* not one of our files at all */
     E_NEWER = EPROTONOSUPPORT, /* a format version or feature that this program lacks */
     E_NO_BOOK = ENOKEY,        /* coded with a book that is not at hand */
+    E_NO_PACK = ENOPKG,        /* it lies in a pack that is not there */
     E_JOINED = EMULTIHOP,      /* another blob follows this one in its file */
 
-    E_IN_USE = ETXTBSY,  /* another program has the file open */
-    E_CHANGED = EREMCHG, /* another program changed the file while we worked on it */
+    E_IN_USE = ETXTBSY,    /* another program has the file open */
+    E_CHANGED = EREMCHG,   /* another program changed the file while we worked on it */
+    E_TWO_WAYS = ENOTUNIQ, /* two folders have the same packed members */
 };
 
 /* The error of the system call that just failed. */
@@ -37,7 +39,7 @@ static inline int first_error(int earlier, int later)
     return earlier < 0 ? earlier : later;
 }
 
-/* True for the first five errors above. */
+/* True for the first six errors above. */
 bool error_is_format(int error);
 
 const char *error_text(int error);

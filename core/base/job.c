@@ -7,7 +7,9 @@
 
 int job_check(const struct job *job)
 {
-    return job->cancelled ? -ECANCELED : 0;
+    while (job && !job->cancelled)
+        job = job->outer;
+    return job ? -ECANCELED : 0;
 }
 
 int job_advance(struct job *job, uint64_t amount)

@@ -31,7 +31,8 @@ struct job {
     void (*on_failure)(void *context, const char *path,
                        int error); /* the work goes on without it */
 
-    atomic_bool cancelled; /* any thread may set it */
+    atomic_bool cancelled;   /* any thread may set it */
+    const struct job *outer; /* may be NULL; if that is cancelled, so is this */
     atomic_uint failures;
 };
 

@@ -82,3 +82,23 @@ void table_remove(struct table *table, struct table_link *link)
     *at = link->next;
     table->count--;
 }
+
+int table_note(struct table *table, uint64_t first, uint64_t second)
+{
+    if (table_find(table, first, second))
+        return 1;
+    struct table_link *link = malloc(sizeof *link);
+    if (link)
+        table_add(table, link, first, second);
+    return link ? 0 : -ENOMEM;
+}
+
+static void free_link(struct table_link *link)
+{
+    free(link);
+}
+
+void table_free_notes(struct table *table)
+{
+    table_free(table, free_link);
+}
