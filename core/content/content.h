@@ -15,7 +15,7 @@
 
 #include <sys/stat.h>
 
-enum content_kind { CONTENT_PLAIN, CONTENT_BLOB };
+enum content_kind { CONTENT_PLAIN, CONTENT_BLOB, CONTENT_PACKED };
 
 /* What coded content needs. Each may be NULL, and so may the whole; see blob.h. */
 struct content_setup {
@@ -29,6 +29,12 @@ struct content;
 /* Takes over `fd`, or passes it on if it is an error. After a failure *opened is NULL. */
 int content_open(int fd, enum content_kind kind, const struct content_setup *setup,
                  struct content **opened);
+
+/* Packed content has no descriptor, and is only read. That of a symlink is its target. */
+struct member;
+struct pack_reader;
+int content_open_member(struct pack_reader *reader, const struct member *member,
+                        struct content **opened);
 
 /* Opens for reading the blob that lies in a range of other content, which must outlive it. */
 int content_open_within(struct content *outer, uint64_t start, uint64_t end, struct coder *coder,

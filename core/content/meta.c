@@ -56,13 +56,22 @@ static int set_times(const char *path, const struct stat *status)
     return check_call(utimensat(AT_FDCWD, path, times, 0));
 }
 
-/* The flags of chattr that an owner sets as wishes. The others describe how a file is stored. */
+/* The flags of chattr that an owner sets as wishes. Most others describe how a file is stored. */
+enum { WISHES = FS_NODUMP_FL | FS_NOATIME_FL | FS_SYNC_FL };
+
+bool meta_has_flags(int fd)
+{
+    int flags = 0;
+    (void)ioctl(fd, FS_IOC_GETFLAGS, &flags);
+    return flags & (WISHES | FS_IMMUTABLE_FL | FS_APPEND_FL);
+}
+
 static void copy_flags(int from, int to)
 {
     int wanted = 0;
     int present = 0;
     (void)ioctl(from, FS_IOC_GETFLAGS, &wanted);
-    wanted &= FS_NODUMP_FL | FS_NOATIME_FL | FS_SYNC_FL;
+    wanted &= WISHES;
     if (wanted && ioctl(to, FS_IOC_GETFLAGS, &present) == 0)
         (void)ioctl(to, FS_IOC_SETFLAGS, &(int){present | wanted});
 }

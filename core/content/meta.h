@@ -16,6 +16,9 @@ enum { CAPABILITY_MAX_BYTES = 32 };
 /* Gives `to` all the metadata of `from`. */
 int meta_copy(int from, int to);
 
+/* Whether someone has set flags on it with chattr. `fd` must be open for reading. */
+bool meta_has_flags(int fd);
+
 /* What a write to a file, or a change in a folder, disturbs. */
 struct meta_kept {
     struct stat status;

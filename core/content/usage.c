@@ -1,6 +1,7 @@
 #include "core/content/usage.h"
 
 #include "core/base/memory.h"
+#include "core/pack/pack.h"
 
 #include <stdlib.h>
 
@@ -68,6 +69,12 @@ static int count_block(void *context, uint64_t block, const uint8_t *stored, siz
 int usage_add(struct usage *usage, struct content *content)
 {
     return usage_scan(content, count_block, usage);
+}
+
+int usage_add_pack(struct usage *usage, const struct pack *pack)
+{
+    struct book_usage book = {pack->roll.book_id, blocks_in(pack->roll.text_bytes)};
+    return pack->roll.has_book && !pack_has_own_book(pack) ? usage_count_book(usage, book) : 0;
 }
 
 uint64_t usage_of_book(const struct usage *usage, uint64_t id)

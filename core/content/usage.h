@@ -25,6 +25,11 @@ int usage_scan(struct content *content, block_visitor *visit, void *context);
 bool usage_of_block(struct content *content, uint64_t block, uint64_t *id);
 
 int usage_add(struct usage *usage, struct content *content);
+
+/* Counts all blocks of a loaded pack for the book that it needs, unless it holds that itself. */
+struct pack;
+int usage_add_pack(struct usage *usage, const struct pack *pack);
+
 int usage_count_book(struct usage *usage, struct book_usage book);
 uint64_t usage_of_book(const struct usage *usage, uint64_t id);
 void usage_free(struct usage *usage);
