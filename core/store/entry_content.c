@@ -2,10 +2,12 @@
 
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/content/ctime.h"
 #include "core/content/meta.h"
 #include "core/store/marker.h"
 
 #include <fcntl.h>
+#include <unistd.h>
 
 int store_open_content(struct store *store, int fd, enum content_kind kind,
                        const struct stat *status, struct content **content)
@@ -25,6 +27,8 @@ static int force_open(const struct entry *entry, int flags)
 
 int store_read_entry(struct store *store, const struct entry *entry, struct content **content)
 {
+    if (entry->member)
+        return content_open_member(store->reader, entry->member, content);
     int fd = entry->blob_fd >= 0 ? fd_duplicate(entry->blob_fd) : -1;
     if (fd < 0)
         fd = entry_open(entry, O_RDONLY);
@@ -37,4 +41,30 @@ int store_change_entry(struct store *store, const struct entry *entry, struct co
 {
     return store_open_content(store, force_open(entry, O_RDWR), entry_kind(entry), &entry->status,
                               content);
+}
+
+int store_read_packed_link(struct store *store, const struct member *member, char target[PATH_MAX])
+{
+    target[member->span.size] = '\0';
+    return first_error(pack_reader_read(store->reader, member->span, target),
+                       (int)member->span.size);
+}
+
+int store_read_link(struct store *store, const struct entry *entry, char target[PATH_MAX])
+{
+    if (entry->member)
+        return store_read_packed_link(store, entry->member, target);
+    ssize_t size = readlinkat(entry->dir, entry->stored_name, target, PATH_MAX - 1);
+    if (size < 0)
+        return last_error();
+    target[size] = '\0';
+    return (int)size;
+}
+
+struct timespec store_entry_ctime(const struct entry *entry)
+{
+    struct timespec ctime;
+    return entry->blob_fd >= 0 && ctime_load(entry->blob_fd, &entry->status, &ctime)
+               ? ctime
+               : entry->status.st_ctim;
 }

@@ -7,6 +7,8 @@
 
 static inline enum content_kind entry_kind(const struct entry *entry)
 {
+    if (entry->member)
+        return CONTENT_PACKED;
     return entry_is_blob(entry) ? CONTENT_BLOB : CONTENT_PLAIN;
 }
 
@@ -14,7 +16,14 @@ static inline enum content_kind entry_kind(const struct entry *entry)
 int store_read_entry(struct store *store, const struct entry *entry, struct content **content);
 int store_change_entry(struct store *store, const struct entry *entry, struct content **content);
 
-/* The same for a backing file that is open already. Takes over `fd`, which may be an error. */
+/* The ctime that the mount shows for an entry that was found. */
+struct timespec store_entry_ctime(const struct entry *entry);
+
+/* Reads the target of a symlink that was found, or that is packed. Returns its length. */
+int store_read_link(struct store *store, const struct entry *entry, char target[PATH_MAX]);
+int store_read_packed_link(struct store *store, const struct member *member, char target[PATH_MAX]);
+
+/* Opens the content of a backing file. Takes over `fd`, which may be an error. */
 int store_open_content(struct store *store, int fd, enum content_kind kind,
                        const struct stat *status, struct content **content);
 

@@ -7,13 +7,13 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-enum part { SERVING, WRITING };
+enum lock_part { SERVING, WRITING };
 
 /* How long a daemon may take to notice that it was unmounted. */
 enum { GRACE_MS = 1500, RETRY_US = 5000 };
 
 /* Locks of the open file description: they pass to the daemon at fork, and work over NFS. */
-static int set_lock(int fd, int command, enum part part, short type)
+static int set_lock(int fd, int command, enum lock_part part, short type)
 {
     struct flock range = {.l_type = type, .l_whence = SEEK_SET, .l_start = part, .l_len = 1};
     int error = check_call(fcntl(fd, command, &range));
@@ -59,7 +59,7 @@ void lock_stop_serving(struct store *store)
         (void)set_lock(store->lock_fd, F_OFD_SETLK, SERVING, F_UNLCK);
 }
 
-static bool writer_holds(struct store *store, enum part part)
+static bool writer_holds(struct store *store, enum lock_part part)
 {
     struct flock range = {.l_type = F_RDLCK, .l_whence = SEEK_SET, .l_start = part, .l_len = 1};
     return store->lock_fd >= 0 && fcntl(store->lock_fd, F_OFD_GETLK, &range) == 0 &&

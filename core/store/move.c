@@ -15,25 +15,41 @@
  * - After a crash the name that is replaced shows the old entry or the new one, whole.
  * - The old entry is removed only when the new one's name is durable.
  * - An entry's twins are dismissed before it goes, so that no old content comes to light.
+ *
+ * A packed entry can be removed or replaced. To be moved or linked it must first be made loose.
  */
 #include "core/store/move.h"
 
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/content/meta.h"
+#include "core/store/folder.h"
 #include "core/store/twins.h"
 
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/param.h>
 #include <unistd.h>
 
-static void tidy_folder(const struct entry *entry)
+/* Before a folder goes: ENOTEMPTY if it has members, and else removes what is ours in it. */
+static int tidy_folder(struct store *store, const struct entry *entry)
 {
-    int dir = S_ISDIR(entry->status.st_mode) ? entry_open(entry, O_PATH | O_DIRECTORY) : -1;
-    if (dir >= 0)
-        names_tidy(dir);
-    fd_close(dir);
+    if (!S_ISDIR(entry->status.st_mode))
+        return 0;
+    struct folder folder;
+    struct census census = {0};
+    int error = folder_open(store, entry, &folder);
+    if (!error)
+        error = folder_count_packed(store, folder, &census);
+    if (!error && census.members > 0)
+        error = -ENOTEMPTY;
+    if (!error && folder.fd >= 0 && folder.number != 0 && !(error = catalog_sync(store->catalog)))
+        error = note_remove(folder.fd);
+    if (folder.fd >= 0)
+        names_tidy(folder.fd);
+    fd_close(folder.fd);
+    return error == -EACCES ? 0 : error; /* a note that we cannot see keeps the folder from going */
 }
 
 static int unlink_entry(const struct entry *entry)
@@ -65,8 +81,14 @@ static int rename_entry(const struct entry *from, const struct entry *to, unsign
 int move_remove(struct store *store, const struct entry *entry)
 {
     int error = twins_dismiss(store, entry);
-    tidy_folder(entry);
-    return error ? error : unlink_entry(entry);
+    if (!error)
+        error = tidy_folder(store, entry);
+    if (error || !entry->member)
+        return error ? error : unlink_entry(entry);
+    error = catalog_kill(store->catalog, entry->folder, entry->name, UINT64_MAX);
+    if (error > 0 && entry->parent >= 0)
+        names_touch(entry->parent);
+    return MIN(error, 0);
 }
 
 int move_link(int fd, enum content_kind kind, int parent, const char *name)
@@ -86,11 +108,11 @@ int move_link(int fd, enum content_kind kind, int parent, const char *name)
 /* Whether `entry` would be read for what it is, in the very place of `other`. */
 static bool fits_in_place(const struct entry *entry, const struct entry *other)
 {
-    if (entry_is_blob(entry) != entry_is_blob(other))
+    if (other->member || entry_is_blob(entry) != entry_is_blob(other))
         return false;
     if (other->place != PLACE_PLAIN)
         return true;
-    return S_ISDIR(entry->status.st_mode)
+    return S_ISDIR(entry->status.st_mode) || S_ISLNK(entry->status.st_mode)
                ? !name_is_reserved(other->name)
                : !S_ISREG(entry->status.st_mode) || !name_blob_stem(other->name);
 }
@@ -155,23 +177,26 @@ int move_finish_rename(struct store *store, const struct entry *entry)
 }
 
 /* The target hides `replaced` from the moment that it is there. */
-static int rename_above(const struct entry *entry, const struct entry *target,
+static int rename_above(struct store *store, const struct entry *entry, const struct entry *target,
                         const struct entry *replaced)
 {
     int error = rename_entry(entry, target, 0);
-    if (!error && replaced && names_sync(target->parent) == 0)
-        (void)unlink_entry(replaced); /* if it stays, it is a twin */
-    return error;
+    if (error || !replaced)
+        return error;
+    /* If it stays, it is a twin. */
+    if (replaced->member)
+        (void)twins_bury(store, folder_above(replaced), replaced->name);
+    else if (names_sync(target->parent) == 0)
+        (void)unlink_entry(replaced);
+    return 0;
 }
 
 int move_rename(struct store *store, const struct entry *entry, int parent, const char *name,
                 const struct entry *replaced)
 {
     int error = twins_dismiss(store, entry);
-    if (!error && replaced) {
-        error = twins_dismiss(store, replaced);
-        tidy_folder(replaced);
-    }
+    if (!error && replaced && !(error = twins_dismiss(store, replaced)))
+        error = tidy_folder(store, replaced);
     if (error || (replaced && fits_in_place(entry, replaced)))
         return error ? error : rename_entry(entry, replaced, 0);
 
@@ -181,7 +206,7 @@ int move_rename(struct store *store, const struct entry *entry, int parent, cons
     if (!error)
         error = replaced && replaced->place < target.place
                     ? rename_under(store, entry, &target, replaced)
-                    : rename_above(entry, &target, replaced);
+                    : rename_above(store, entry, &target, replaced);
     entry_close(&target);
     return error;
 }

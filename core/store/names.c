@@ -36,8 +36,10 @@ static bool is_awkward(const char *name)
     return name_blob_stem(name) || name_is_reserved(name);
 }
 
-static bool is_our_folder(const char *name, mode_t mode)
+static bool is_ours(int dir, const char *name, mode_t mode)
 {
+    if (S_ISLNK(mode))
+        return strcmp(name, STORE_FOLDER) == 0 && note_read(dir, &(uint64_t){0}) == 0;
     return S_ISDIR(mode) && name_is_reserved(name);
 }
 
@@ -111,6 +113,8 @@ int entry_at(int parent, const char *name, enum place place, struct entry *entry
     entry->name = name;
     entry->place = place;
     entry->blob_fd = -1;
+    entry->member = NULL;
+    entry->folder = 0;
     if (strlen(name) > NAME_MAX)
         return -ENAMETOOLONG;
     if ((place == PLACE_PLAIN_ASIDE && !is_awkward(name)) ||
@@ -119,7 +123,7 @@ int entry_at(int parent, const char *name, enum place place, struct entry *entry
     char *end = stpcpy(entry->stored_name, name);
     if (place == PLACE_BLOB)
         memcpy(end, BLOB_SUFFIX, sizeof BLOB_SUFFIX);
-    if (place == PLACE_PLAIN || place == PLACE_BLOB)
+    if (place != PLACE_PLAIN_ASIDE && place != PLACE_BLOB_ASIDE)
         return 0;
     int dir = open_aside(parent, aside_folders[entry_is_blob(entry)]);
     entry->dir = dir < 0 ? parent : dir;
@@ -131,7 +135,7 @@ static int examine(struct entry *entry)
 {
     if (fstatat(entry->dir, entry->stored_name, &entry->status, AT_SYMLINK_NOFOLLOW) < 0)
         return last_error();
-    if (entry->place == PLACE_PLAIN && is_our_folder(entry->name, entry->status.st_mode))
+    if (entry->place == PLACE_PLAIN && is_ours(entry->dir, entry->name, entry->status.st_mode))
         return -ENOENT;
     int is_blob = 0;
     if (S_ISREG(entry->status.st_mode) && entry->place == PLACE_BLOB_ASIDE) {
@@ -149,7 +153,7 @@ static int examine(struct entry *entry)
 int entry_find_from(int parent, const char *name, enum place first, struct entry *entry)
 {
     int error = -ENOENT;
-    for (enum place place = first; place < PLACES && error == -ENOENT; place++) {
+    for (enum place place = first; place < PLACE_PACKED && error == -ENOENT; place++) {
         error = entry_at(parent, name, place, entry);
         if (!error)
             error = examine(entry);
@@ -200,14 +204,18 @@ int entry_open(const struct entry *entry, int flags)
     return open_quietly(entry->dir, entry->stored_name, flags | O_NONBLOCK);
 }
 
+void names_touch(int dir)
+{
+    const struct timespec times[] = {{.tv_nsec = UTIME_OMIT}, {.tv_nsec = UTIME_NOW}};
+    if (utimensat(dir, ".", times, 0) < 0)
+        (void)utimensat(dir, ".", NULL, 0);
+}
+
 void entry_changed(const struct entry *entry)
 {
-    if (entry->dir == entry->parent)
-        return;
-    const struct timespec times[] = {{.tv_nsec = UTIME_OMIT}, {.tv_nsec = UTIME_NOW}};
-    if (unlinkat(entry->parent, aside_folders[entry_is_blob(entry)], AT_REMOVEDIR) < 0 &&
-        utimensat(entry->parent, ".", times, 0) < 0)
-        (void)utimensat(entry->parent, ".", NULL, 0);
+    if (entry->dir != entry->parent &&
+        unlinkat(entry->parent, aside_folders[entry_is_blob(entry)], AT_REMOVEDIR) < 0)
+        names_touch(entry->parent);
 }
 
 void entry_close(struct entry *entry)
@@ -257,7 +265,7 @@ static int add_as_shown(struct names *names, int dir, const struct dirent *found
     if (found->d_type == DT_UNKNOWN && is_awkward(name))
         (void)fstatat(dir, name, &status, AT_SYMLINK_NOFOLLOW);
     int is_blob = stem && S_ISREG(status.st_mode) ? open_if_blob(dir, name, NULL) : 0;
-    if (is_blob == -ENOENT || is_our_folder(name, status.st_mode))
+    if (is_blob == -ENOENT || is_ours(dir, name, status.st_mode))
         return 0;
     return names_add(names, name, is_blob ? stem : strlen(name));
 }
@@ -293,13 +301,10 @@ static int by_name(const void *a, const void *b)
     return strcmp(*(char *const *)a, *(char *const *)b);
 }
 
-/* Sorts the list and drops repeats, or frees it after an error. */
-static int finish_list(struct names *names, int error)
+void names_sort(struct names *names)
 {
-    if (error)
-        names_free(names);
     if (names->count == 0)
-        return error;
+        return;
     qsort(names->items, names->count, sizeof *names->items, by_name);
     size_t kept = 1;
     for (size_t i = 1; i < names->count; i++) {
@@ -309,7 +314,14 @@ static int finish_list(struct names *names, int error)
             names->items[kept++] = names->items[i];
     }
     names->count = kept;
-    return 0;
+}
+
+static int finish_list(struct names *names, int error)
+{
+    if (error)
+        names_free(names);
+    names_sort(names);
+    return error;
 }
 
 int names_list(int dir, size_t limit, struct names *names)

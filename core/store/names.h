@@ -6,10 +6,13 @@
  * else), any other entry to @hufffs.plain (it would look like a blob, or like one of our folders).
  *
  * A name may be in several places at once. The first is served, and the others are its twins.
+ * The last place is in a pack, which only folder.h looks into. All others are *loose*.
  * All directory descriptors may be O_PATH, and no symlink is ever followed.
  */
 #ifndef HUFFFS_NAMES_H
 #define HUFFFS_NAMES_H
+
+#include "core/store/note.h"
 
 #include "core/base/status.h"
 
@@ -19,12 +22,20 @@
 #include <sys/stat.h>
 
 #define BLOB_SUFFIX ".hcz"
-#define STORE_FOLDER "@hufffs"
+
 #define PLAIN_FOLDER "@hufffs.plain"
 #define BLOBS_FOLDER "@hufffs.blobs"
 #define LEFT_FOLDER "hufffs-kept" /* after --decompress: kept files, and books still needed */
 
-enum place { PLACE_PLAIN, PLACE_PLAIN_ASIDE, PLACE_BLOB, PLACE_BLOB_ASIDE, PLACES };
+enum place { PLACE_PLAIN, PLACE_PLAIN_ASIDE, PLACE_BLOB, PLACE_BLOB_ASIDE, PLACE_PACKED };
+
+/* A folder as the mount shows it: a real one, a packed one, or both. See folder.h. */
+struct folder {
+    int fd;          /* negative if it is only packed */
+    uint64_t number; /* of its packed members, or 0 */
+};
+
+struct member;
 
 struct entry {
     int parent;       /* borrowed, as is `name` */
@@ -35,7 +46,9 @@ struct entry {
 
     /* For an entry that was found: */
     struct stat status;
-    int blob_fd; /* a blob, open for reading; negative if it is none or may not be read */
+    int blob_fd;           /* a blob, open for reading; negative if it is none or may not be read */
+    struct member *member; /* NULL unless it is packed */
+    uint64_t folder;       /* the number of its parent, if folder.h found it */
 };
 
 static inline bool entry_is_blob(const struct entry *entry)
@@ -56,7 +69,7 @@ size_t name_blob_stem(const char *name);
  */
 bool name_starts_as_plain(int fd);
 
-/* Finds a name in the places from `first` on. ENOENT if it is in none. */
+/* Finds a name in the loose places from `first` on. ENOENT if it is in none. */
 int entry_find_from(int parent, const char *name, enum place first, struct entry *entry);
 
 static inline int entry_find(int parent, const char *name, struct entry *entry)
@@ -79,6 +92,9 @@ int entry_open(const struct entry *entry, int flags);
 /* Call after a change in the entry's folder: makes one aside count as a change of the parent. */
 void entry_changed(const struct entry *entry);
 
+/* Gives a folder the present time, as a change of its entries does. */
+void names_touch(int dir);
+
 /* Ends the use of an entry that was found or prepared. */
 void entry_close(struct entry *entry);
 
@@ -100,6 +116,9 @@ int names_list(int dir, size_t limit, struct names *names);
 
 /* The same for the names that are really there. */
 int names_list_raw(int dir, struct names *names);
+
+/* Sorts a list, and drops repeats. */
+void names_sort(struct names *names);
 
 int names_add(struct names *names, const char *name, size_t length);
 void names_free(struct names *names);

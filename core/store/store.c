@@ -10,8 +10,7 @@
 #include <string.h>
 #include <unistd.h>
 
-/* What root makes here belongs to the owner of the backing directory, who may mount it next. */
-static int give_to_owner(struct store *store, int fd)
+int store_give_to_owner(struct store *store, int fd)
 {
     if (fd >= 0 && geteuid() == 0 && store->root_status.st_uid != 0 &&
         fchown(fd, store->root_status.st_uid, store->root_status.st_gid) < 0)
@@ -25,7 +24,8 @@ int store_touch(struct store *store, const char *name)
     int fd = fd_open(store->folder, name, O_RDWR, 0);
     if (fd != -ENOENT)
         return fd;
-    return give_to_owner(store, fd_open(store->folder, name, O_RDWR | O_CREAT, S_IRUSR | S_IWUSR));
+    return store_give_to_owner(store,
+                               fd_open(store->folder, name, O_RDWR | O_CREAT, S_IRUSR | S_IWUSR));
 }
 
 bool store_has(struct store *store, const char *name)
@@ -39,7 +39,7 @@ static int make_folder(struct store *store, int parent, const char *name, bool *
     if (!*made && errno != EEXIST)
         return last_error();
     int dir = fd_open(parent, name, O_RDONLY | O_DIRECTORY, 0);
-    return *made ? give_to_owner(store, dir) : dir;
+    return *made ? store_give_to_owner(store, dir) : dir;
 }
 
 int store_subfolder(struct store *store, const char *name)
@@ -48,13 +48,18 @@ int store_subfolder(struct store *store, const char *name)
     return make_folder(store, store->folder, name, &made);
 }
 
+int store_temp_name(struct store *store, struct temp *temp)
+{
+    *temp = (struct temp){.fd = -1, .dir = store->temp_dir};
+    (void)snprintf(temp->name, sizeof temp->name, "%u", store->temp_count++);
+    return temp->dir < 0 ? temp->dir : 0;
+}
+
 int store_temp(struct store *store, struct temp *temp)
 {
-    *temp = (struct temp){.dir = store->temp_dir};
-    (void)snprintf(temp->name, sizeof temp->name, "%u", store->temp_count++);
-    temp->fd = temp->dir < 0
-                   ? temp->dir
-                   : fd_open(temp->dir, temp->name, O_RDWR | O_CREAT | O_EXCL, S_IRUSR | S_IWUSR);
+    int error = store_temp_name(store, temp);
+    temp->fd = error ? error
+                     : fd_open(temp->dir, temp->name, O_RDWR | O_CREAT | O_EXCL, S_IRUSR | S_IWUSR);
     return temp->fd < 0 ? temp->fd : 0;
 }
 
@@ -81,12 +86,25 @@ int store_temp_in(int dir, struct temp *temp)
     return store_temp_from(fd_open(dir, ".", O_RDWR | O_TMPFILE, S_IRUSR | S_IWUSR), temp);
 }
 
+int store_unlink(int dir, const char *name)
+{
+    if (unlinkat(dir, name, 0) == 0)
+        return 0;
+    if (errno != EISDIR && errno != EPERM)
+        return last_error();
+    int inner = fd_open(dir, name, O_PATH | O_DIRECTORY, 0);
+    if (inner >= 0)
+        (void)note_remove(inner);
+    fd_close(inner);
+    return check_call(unlinkat(dir, name, AT_REMOVEDIR));
+}
+
 void store_temp_drop(struct temp *temp)
 {
     fd_close(temp->fd);
     temp->fd = -1;
     if (!temp->is_nameless)
-        (void)unlinkat(temp->dir, temp->name, 0);
+        (void)store_unlink(temp->dir, temp->name);
 }
 
 int store_put(struct store *store, const char *name, const void *bytes, size_t size)
@@ -100,7 +118,7 @@ int store_put_in(struct store *store, int dir, const char *name, const void *byt
     int error = store_temp(store, &temp);
     if (error)
         return error;
-    error = fd_write(give_to_owner(store, temp.fd), bytes, size, 0);
+    error = fd_write(store_give_to_owner(store, temp.fd), bytes, size, 0);
     if (!error)
         error = check_call(fsync(temp.fd));
     if (!error)
@@ -109,12 +127,16 @@ int store_put_in(struct store *store, int dir, const char *name, const void *byt
     return error ? error : fd_sync_dir(dir);
 }
 
+int store_open_file(struct store *store, const char *name)
+{
+    int fd = store->folder < 0 ? -ENOENT : fd_open(store->folder, name, O_RDONLY | O_NONBLOCK, 0);
+    return fd == -ENOENT ? held_open(store, name) : fd;
+}
+
 int store_get(struct store *store, const char *name, size_t limit, uint8_t **bytes, size_t *size)
 {
     *bytes = NULL;
-    int fd = store->folder < 0 ? -ENOENT : fd_open(store->folder, name, O_RDONLY | O_NONBLOCK, 0);
-    if (fd == -ENOENT)
-        fd = held_open(store, name);
+    int fd = store_open_file(store, name);
     int error = fd < 0 ? fd : fd_slurp(fd, limit, bytes, size);
     fd_close(fd);
     return error;

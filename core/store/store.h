@@ -7,6 +7,7 @@
 
 #include "core/base/job.h"
 #include "core/blob/blob.h"
+#include "core/pack/reader.h"
 #include "core/store/names.h"
 
 #include <pthread.h>
@@ -52,7 +53,7 @@ struct store {
     store_logger *log; /* only a writer needs one */
     int root;
     int folder;   /* negative if a reader found none */
-    bool is_part; /* `root` is a subfolder of the backing directory that `folder` belongs to */
+    bool is_part; /* `top` is a subfolder of the backing directory that `folder` belongs to */
     bool created; /* by this opening */
     atomic_bool sync_each_file; /* there is no working syncfs, or no room for the marker */
     struct coder *coder;        /* once it has begun */
@@ -64,6 +65,11 @@ struct store {
 
     struct marker marker;
     struct book_cache *books; /* those that are in memory */
+    unsigned coding_flags;
+
+    struct catalog *catalog;    /* NULL in layout 1, which has no packs */
+    struct pack_reader *reader; /* likewise */
+    struct folder top; /* where a reader starts: `root`, or a folder below that it was asked for */
 
     struct held_file *held; /* see held.h */
     pthread_mutex_t held_lock;
@@ -81,6 +87,8 @@ struct temp {
     bool is_nameless; /* `name` then leads to `fd`, and can only be linked */
 };
 
+/* Only chooses a name, for a folder or a symlink. */
+int store_temp_name(struct store *store, struct temp *temp);
 int store_temp(struct store *store, struct temp *temp);
 
 /* Whether a file can be renamed between our folder and `dir`. */
@@ -92,14 +100,23 @@ int store_temp_in(int dir, struct temp *temp);
 /* Takes over `fd`, or passes it on if it is an error. */
 int store_temp_from(int fd, struct temp *temp);
 
+/* Removes a file, or a folder that holds at most a note. */
+int store_unlink(int dir, const char *name);
+
 /* Closes it, and removes it unless it was renamed. */
 void store_temp_drop(struct temp *temp);
+
+/* What root makes here belongs to the owner of the backing directory. Passes `fd` through. */
+int store_give_to_owner(struct store *store, int fd);
 
 /* Replaces a file in our folder, durably and in one step. */
 int store_put(struct store *store, const char *name, const void *bytes, size_t size);
 
 /* The same in another folder of its filesystem. */
 int store_put_in(struct store *store, int dir, const char *name, const void *bytes, size_t size);
+
+/* Opens one for reading. */
+int store_open_file(struct store *store, const char *name);
 
 /* Reads one into memory that the caller frees. */
 int store_get(struct store *store, const char *name, size_t limit, uint8_t **bytes, size_t *size);

@@ -5,9 +5,11 @@
 #include "core/content/copy.h"
 #include "core/content/meta.h"
 #include "core/store/entry_content.h"
+#include "core/store/folder.h"
 
 #include <fcntl.h>
 #include <stdio.h>
+#include <string.h>
 #include <unistd.h>
 
 struct kept_name {
@@ -32,8 +34,24 @@ int twin_find(const struct entry *entry, struct entry *twin)
     return entry_find_from(entry->parent, entry->name, entry->place + 1, twin);
 }
 
+int twin_find_packed(struct store *store, const struct entry *entry, struct entry *twin)
+{
+    int error =
+        entry->member ? -ENOENT : folder_find_packed(store, folder_above(entry), entry->name, twin);
+    return error_is_format(error) ? -ENOENT : error;
+}
+
+static bool links_are_equal(struct store *store, const struct entry *a, const struct entry *b)
+{
+    char targets[2][PATH_MAX];
+    return store_read_link(store, a, targets[0]) >= 0 &&
+           store_read_link(store, b, targets[1]) >= 0 && strcmp(targets[0], targets[1]) == 0;
+}
+
 bool twin_is_equal(struct store *store, const struct entry *entry, const struct entry *twin)
 {
+    if (S_ISLNK(entry->status.st_mode) && S_ISLNK(twin->status.st_mode))
+        return links_are_equal(store, entry, twin);
     if (!S_ISREG(entry->status.st_mode) || !S_ISREG(twin->status.st_mode))
         return false;
     struct content *a;
@@ -47,12 +65,14 @@ bool twin_is_equal(struct store *store, const struct entry *entry, const struct 
 }
 
 /* Copies a file to the folder of kept files, durably, and gives the name that it got. */
-static int keep_copy(struct store *store, const char *name, const char *suffix, int fd,
-                     struct kept_name *kept)
+static int keep_copy(struct store *store, const char *name, const char *suffix,
+                     struct content *content, struct kept_name *kept)
 {
     int dir = reserve(store, name, suffix, kept);
-    int copy = dir < 0 ? dir : fd_open(dir, kept->text, O_WRONLY | O_CREAT | O_EXCL, S_IRUSR);
-    int error = copy < 0 ? copy : fd_copy(fd, copy);
+    int copy = dir < 0 ? dir : fd_open(dir, kept->text, O_RDWR | O_CREAT | O_EXCL, S_IRUSR);
+    int error =
+        copy < 0 ? copy
+                 : content_copy(content, &(struct scan){.threads = 1}, CONTENT_PLAIN, NULL, copy);
     if (!error)
         error = check_call(fsync(copy));
     if (!error)
@@ -64,6 +84,18 @@ static int keep_copy(struct store *store, const char *name, const char *suffix, 
     return error;
 }
 
+/* The same for a backing file as it lies. Takes over `fd`, which may be an error. */
+static int keep_raw_copy(struct store *store, const char *name, const char *suffix, int fd,
+                         struct kept_name *kept)
+{
+    struct content *content;
+    int error = content_open(fd, CONTENT_PLAIN, NULL, &content);
+    if (!error)
+        error = keep_copy(store, name, suffix, content, kept);
+    (void)content_close(content);
+    return error;
+}
+
 static int keep(struct store *store, const struct entry *twin, struct kept_name *kept)
 {
     const char *suffix = entry_is_blob(twin) ? BLOB_SUFFIX : "";
@@ -72,9 +104,7 @@ static int keep(struct store *store, const struct entry *twin, struct kept_name 
     fd_close(dir);
     if (error != -EXDEV || !S_ISREG(twin->status.st_mode))
         return error;
-    int fd = entry_open(twin, O_RDONLY);
-    error = fd < 0 ? fd : keep_copy(store, twin->name, suffix, fd, kept);
-    fd_close(fd);
+    error = keep_raw_copy(store, twin->name, suffix, entry_open(twin, O_RDONLY), kept);
     return error ? error : check_call(unlinkat(twin->dir, twin->stored_name, 0));
 }
 
@@ -108,6 +138,52 @@ void twins_mention(const char *path, store_logger *log)
         path);
 }
 
+int twins_bury(struct store *store, struct folder folder, const char *name)
+{
+    int error = names_sync(folder.fd);
+    if (!error)
+        error = catalog_kill(store->catalog, folder.number, name, UINT64_MAX);
+    return error < 0 ? error : catalog_sync(store->catalog);
+}
+
+/* The members of a packed folder that anything else hides are stranded, and --pack finds them. */
+static int take_members(const struct entry *entry, const struct entry *twin)
+{
+    int dir = entry_open(entry, O_PATH | O_DIRECTORY);
+    int error = dir < 0 ? dir : note_read(dir, &(uint64_t){0});
+    if (error == -ENOENT && dir >= 0)
+        error = note_write(dir, twin->member->number);
+    if (!error)
+        error = fd_sync_dir(dir);
+    fd_close(dir);
+    return error;
+}
+
+static int keep_packed(struct store *store, const struct entry *entry, const struct entry *twin)
+{
+    struct kept_name kept;
+    struct content *content;
+    int error = store_read_entry(store, twin, &content);
+    if (!error && !(error = keep_copy(store, twin->name, "", content, &kept)))
+        store->log("a packed file was hidden by %s and differs from it; it is kept as %s/%s/%s",
+                   entry->stored_name, STORE_FOLDER, KEPT_FOLDER, kept.text);
+    (void)content_close(content);
+    return error_is_format(error) ? 0 : error; /* it is lost already */
+}
+
+static int dismiss_packed(struct store *store, const struct entry *entry)
+{
+    struct entry twin;
+    int error = twin_find_packed(store, entry, &twin);
+    if (error)
+        return error == -ENOENT ? 0 : error;
+    if (S_ISDIR(twin.status.st_mode))
+        error = S_ISDIR(entry->status.st_mode) ? take_members(entry, &twin) : 0;
+    else if (!twin_is_equal(store, entry, &twin))
+        error = keep_packed(store, entry, &twin);
+    return error ? error : twins_bury(store, folder_above(entry), entry->name);
+}
+
 int twins_dismiss(struct store *store, const struct entry *entry)
 {
     struct entry twin;
@@ -121,7 +197,18 @@ int twins_dismiss(struct store *store, const struct entry *entry)
         if (error)
             return error;
     }
-    return error == -ENOENT ? 0 : error;
+    return error == -ENOENT ? dismiss_packed(store, entry) : error;
+}
+
+int twins_dismiss_unseen(struct store *store, const struct entry *entry)
+{
+    struct meta_kept kept;
+    int error = meta_unlock_dir(entry->parent, &kept);
+    if (error)
+        return error;
+    error = twins_dismiss(store, entry);
+    meta_restore(entry->parent, &kept);
+    return error;
 }
 
 int twins_keep_torn(struct store *store, const struct entry *entry)
@@ -129,8 +216,6 @@ int twins_keep_torn(struct store *store, const struct entry *entry)
     struct kept_name kept;
     int path_fd = entry_open(entry, O_PATH);
     int fd = path_fd < 0 ? path_fd : meta_force_open(path_fd, O_RDONLY);
-    int error = fd < 0 ? fd : keep_copy(store, entry->name, ".torn", fd, &kept);
-    fd_close(fd);
     fd_close(path_fd);
-    return error;
+    return keep_raw_copy(store, entry->name, ".torn", fd, &kept);
 }

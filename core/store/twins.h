@@ -4,10 +4,13 @@
 
 #include "core/store/store.h"
 
-/* Finds the first twin of an entry. ENOENT if it has none. */
+/* Finds the first loose twin of an entry. ENOENT if it has none. */
 int twin_find(const struct entry *entry, struct entry *twin);
 
-/* Whether both are regular files that can be read and hold the same bytes. */
+/* The same for its packed twin. A pack that cannot be read has none. */
+int twin_find_packed(struct store *store, const struct entry *entry, struct entry *twin);
+
+/* Whether both are files, or both symlinks, that can be read and hold the same bytes. */
 bool twin_is_equal(struct store *store, const struct entry *entry, const struct entry *twin);
 
 /* Whether it has a twin whose mtime shows that no conversion left it. This reads neither. */
@@ -18,9 +21,16 @@ void twins_mention(const char *path, store_logger *log);
 
 /*
  * Clears the way before an entry is removed, renamed or converted. A twin is deleted if its
- * content is the entry's. Otherwise it moves to the folder of kept files, and is logged.
+ * content is the entry's. Otherwise it moves to the folder of kept files, and is logged. A real
+ * folder that has merged with a packed one gets its note.
  */
 int twins_dismiss(struct store *store, const struct entry *entry);
+
+/* The same where nothing else changes: it does not show in the folder's mtime. */
+int twins_dismiss_unseen(struct store *store, const struct entry *entry);
+
+/* Syncs the loose entry of this name, and then kills the members that it hides, durably. */
+int twins_bury(struct store *store, struct folder folder, const char *name);
 
 /* Copies what there is of a torn blob to that folder, durably. */
 int twins_keep_torn(struct store *store, const struct entry *entry);

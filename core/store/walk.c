@@ -8,32 +8,50 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-
-enum { MAX_DEPTH = 2048 }; /* as deep as a path can go; the walk recurses */
+#include <sys/param.h>
 
 static int report(const struct walker *walker, const char *path, int error)
 {
     return walker->trouble ? walker->trouble(walker->context, path, error) : 0;
 }
 
-int walk_entry(int dir, const char *name, const char *path, const struct walker *walker)
+struct walk {
+    struct store *store;
+    const struct walker *walker;
+    struct table *reached;
+};
+
+static int walk_names(const struct walk *walk, struct folder folder, const char *prefix);
+
+static int leave(const struct walker *walker, const struct entry *entry, int dir, const char *path)
 {
-    if (walker->job && job_check(walker->job) < 0)
+    if (entry->member)
+        return walker->leave_packed ? walker->leave_packed(walker->context, entry->member, path)
+                                    : 0;
+    return walker->leave ? walker->leave(walker->context, dir, path) : 0;
+}
+
+static int walk_name(const struct walk *walk, struct folder folder, const char *name,
+                     const char *path)
+{
+    const struct walker *walker = walk->walker;
+    if (job_check(walker->job) < 0)
         return -ECANCELED;
     struct entry entry;
-    int error = entry_find(dir, name, &entry);
-    if (error)
-        return error == -ENOENT ? 0 : report(walker, path, error);
-    error = walker->visit ? walker->visit(walker->context, &entry, path) : 0;
-    bool descend = !error && S_ISDIR(entry.status.st_mode);
-    int below = descend ? entry_open(&entry, O_PATH | O_DIRECTORY) : -1;
+    int result = folder_find(walk->store, folder, name, &entry);
+    if (result)
+        return result == -ENOENT ? 0 : report(walker, path, result);
+    result = walker->visit ? walker->visit(walker->context, &entry, path) : 0;
+    bool descends = result == 0 && S_ISDIR(entry.status.st_mode);
+    struct folder below = {-1, 0};
+    int error = descends ? folder_open(walk->store, &entry, &below) : 0;
     entry_close(&entry);
-    if (descend)
-        error = below < 0 ? report(walker, path, below) : walk_tree(below, path, walker);
-    if (!error && below >= 0 && walker->leave)
-        error = walker->leave(walker->context, below, path);
-    fd_close(below);
-    return error;
+    if (descends)
+        result = error ? report(walker, path, error) : walk_names(walk, below, path);
+    if (descends && !result && !error)
+        result = leave(walker, &entry, below.fd, path);
+    fd_close(below.fd);
+    return MIN(result, 0);
 }
 
 static size_t depth_of(const char *path)
@@ -44,45 +62,64 @@ static size_t depth_of(const char *path)
     return depth;
 }
 
-int walk_tree(int dir, const char *prefix, const struct walker *walker)
+/* Two ways to one folder's members come from a copied note, or from a forged pack with a loop. */
+static int admit(const struct walk *walk, struct folder folder, const char *prefix)
 {
-    struct names names;
-    int error = depth_of(prefix) > MAX_DEPTH
-                    ? -ENAMETOOLONG
-                    : names_list(dir, walker->glance ? walker->glance : SIZE_MAX, &names);
+    bool counts = folder.number != 0 && folder.number != FOLDER_FOREIGN;
+    int result = counts ? table_note(walk->reached, folder.number, 0) : 0;
+    if (result)
+        return first_error(result, -E_TWO_WAYS);
+    return depth_of(prefix) > WALK_MAX_DEPTH ? -ENAMETOOLONG : 0;
+}
+
+static int walk_names(const struct walk *walk, struct folder folder, const char *prefix)
+{
+    const struct walker *walker = walk->walker;
+    struct names names = {0};
+    int error = admit(walk, folder, prefix);
+    if (!error)
+        error =
+            folder_list(walk->store, folder, walker->glance ? walker->glance : SIZE_MAX, &names);
     if (error)
-        return report(walker, *prefix ? prefix : ".", error);
+        error = report(walker, *prefix ? prefix : ".", error);
     for (size_t i = 0; i < names.count && !error; i++) {
         char *path = path_join(prefix, names.items[i]);
-        error = path ? walk_entry(dir, names.items[i], path, walker) : -ENOMEM;
+        error = path ? walk_name(walk, folder, names.items[i], path) : -ENOMEM;
         free(path);
     }
     names_free(&names);
     return error;
 }
 
-static int open_child(int dir, const char *name, size_t length)
+/* With no name, it walks the whole folder. */
+int walk_entry(struct store *store, struct folder folder, const char *name, const char *path,
+               const struct walker *walker)
 {
-    char part[NAME_MAX + 1] = {0};
-    if (length > NAME_MAX)
-        return -ENAMETOOLONG;
-    struct entry entry;
-    int error = entry_find(dir, length ? memcpy(part, name, length) : ".", &entry);
-    if (error)
-        return error;
-    int child = entry_open(&entry, O_PATH | O_DIRECTORY);
-    entry_close(&entry);
-    return child;
+    struct table reached;
+    const struct walk walk = {store, walker, walker->reached ? walker->reached : &reached};
+    int error = table_init(&reached);
+    if (!error)
+        error = name ? walk_name(&walk, folder, name, path) : walk_names(&walk, folder, path);
+    table_free_notes(&reached);
+    return error;
+}
+
+int walk_folder(struct store *store, struct folder folder, const char *prefix,
+                const struct walker *walker)
+{
+    return walk_entry(store, folder, NULL, prefix, walker);
+}
+
+int walk_tree(int dir, const char *prefix, const struct walker *walker)
+{
+    return walk_folder(NULL, (struct folder){dir, 0}, prefix, walker);
 }
 
 int walk_open_parent(int root, const char *path, const char **name)
 {
-    int dir = fd_open(root, ".", O_PATH | O_DIRECTORY, 0);
-    for (const char *slash; dir >= 0 && (slash = strchr(path, '/')); path = slash + 1) {
-        int child = open_child(dir, path, (size_t)(slash - path));
-        fd_close(dir);
-        dir = child;
-    }
-    *name = path;
-    return dir;
+    struct folder parent;
+    int error = folder_open_parent(NULL, (struct folder){root, 0}, path, name, &parent);
+    if (error)
+        fd_close(parent.fd);
+    return error ? error : parent.fd;
 }

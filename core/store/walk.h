@@ -3,11 +3,15 @@
 #define HUFFFS_WALK_H
 
 #include "core/base/job.h"
-#include "core/store/names.h"
+#include "core/store/folder.h"
+
+enum { WALK_MAX_DEPTH = 2048 }; /* as deep as a path can go; the walk recurses */
+enum { WALK_SKIP = 1 };
 
 /* Each function may be NULL. One that returns an error ends the walk. */
 struct walker {
-    /* For each entry, a folder before what it holds. `path` is that in the mount. */
+    /* For each entry, a folder before what it holds: WALK_SKIP passes that over. `path` is that in
+     * the mount. */
     int (*visit)(void *context, const struct entry *entry, const char *path);
 
     /* For what cannot be listed or examined. Returning 0 goes on with the rest. */
@@ -17,16 +21,24 @@ struct walker {
 
     /* For each folder, after what it holds. */
     int (*leave)(void *context, int dir, const char *path);
+    int (*leave_packed)(void *context, const struct member *folder, const char *path);
 
     const struct job *job; /* may be NULL; the walk ends if it is cancelled */
     size_t glance;         /* if not 0, only about so many names of each folder are read */
+    struct table *reached; /* may be NULL; a set that gets the numbers of the folders */
 };
 
-/* Walks all below `dir` in the order of names, with `prefix` (may be empty) before each path. */
-int walk_tree(int dir, const char *prefix, const struct walker *walker);
+/* Walks all below a folder in the order of names, with `prefix` (may be empty) before each path. */
+int walk_folder(struct store *store, struct folder folder, const char *prefix,
+                const struct walker *walker);
 
-/* The same for one entry of `dir` and all below it. */
-int walk_entry(int dir, const char *name, const char *path, const struct walker *walker);
+/* The same for one entry of a folder and all below it. */
+int walk_entry(struct store *store, struct folder folder, const char *name, const char *path,
+               const struct walker *walker);
+
+/* These two see only what is loose. */
+
+int walk_tree(int dir, const char *prefix, const struct walker *walker);
 
 /* Opens the folder that holds `path`, and points *name at the last part of that. */
 int walk_open_parent(int root, const char *path, const char **name);

@@ -46,7 +46,7 @@ int joined_scan(struct joined *joined, const struct transfer *transfer, int fd)
                                         sizeof *joined->members);
         if (error)
             break;
-        joined->members[joined->count++] = (struct member){at, (uint64_t)end};
+        joined->members[joined->count++] = (struct joined_blob){at, (uint64_t)end};
         at = (uint64_t)end;
         error = skip_to_header(joined, &at);
         if (joined->count == 1 && at > (uint64_t)end && at < content_size(joined->bytes) &&
@@ -99,7 +99,7 @@ static int take_pass(const struct joined *joined, struct transfer *transfer, con
     int error = 0;
     uint64_t offset = 0;
     for (size_t i = 0; i < joined->count && !error; i++) {
-        struct member member = joined->members[i];
+        struct joined_blob member = joined->members[i];
         struct content *content;
         error =
             content_open_within(joined->bytes, member.start, member.end, transfer->coder, &content);

@@ -5,7 +5,7 @@
 #include "core/cli/output.h"
 #include "mkbook/hcz/transfer.h"
 
-struct member {
+struct joined_blob {
     uint64_t start;
     uint64_t end;
 };
@@ -13,7 +13,7 @@ struct member {
 struct joined {
     int fd;                /* borrowed */
     struct content *bytes; /* the whole input */
-    struct member *members;
+    struct joined_blob *members;
     size_t count;
     size_t capacity;
     bool has_strays;      /* bytes that belong to no member, and are not padding */
