@@ -24,7 +24,7 @@ static bool note_left_folder(struct book_search *books, int dir)
     return true;
 }
 
-void book_search_add_around(struct book_search *books, int dir)
+struct store *book_search_add_around(struct book_search *books, int dir)
 {
     int above = fd_reopen(dir, O_PATH);
     while (above >= 0 && !note_left_folder(books, above))
@@ -36,24 +36,28 @@ void book_search_add_around(struct book_search *books, int dir)
     if (error) {
         if (error != -ENOENT)
             job_say(books->job, "cannot use the books in %s: %s", STORE_FOLDER, error_text(error));
-        return;
+        return NULL;
     }
-    bool known = false;
+    struct store *known = NULL;
     for (size_t i = 0; i < books->count; i++)
-        known |= same_inode(&books->stores[i]->root_status, &store->root_status);
-    if (known || array_reserve(&books->stores, &books->capacity, books->count + 1,
-                               sizeof(struct store *)) < 0)
-        (void)store_close(store);
-    else
-        books->stores[books->count++] = store;
+        known = same_inode(&books->stores[i]->root_status, &store->root_status) ? books->stores[i]
+                                                                                : known;
+    if (!known && array_reserve(&books->stores, &books->capacity, books->count + 1,
+                                sizeof(struct store *)) == 0)
+        return books->stores[books->count++] = store;
+    (void)store_close(store);
+    return known;
 }
 
-void book_search_add_entry(struct book_search *books, const struct entry *entry)
+struct store *book_search_add_entry(struct book_search *books, const struct entry *entry)
 {
-    int dir = S_ISDIR(entry->status.st_mode) ? entry_open(entry, O_PATH | O_DIRECTORY) : -1;
-    if (dir >= 0 && dir_has_store(dir))
-        book_search_add_around(books, dir);
+    int dir = S_ISDIR(entry->status.st_mode) && !entry->member
+                  ? entry_open(entry, O_PATH | O_DIRECTORY)
+                  : -1;
+    struct store *store =
+        dir >= 0 && dir_has_store(dir) ? book_search_add_around(books, dir) : NULL;
     fd_close(dir);
+    return store;
 }
 
 static int load_file(const char *path, uint64_t id, struct codec **codec)

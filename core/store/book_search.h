@@ -20,11 +20,11 @@ struct book_search {
     struct book_cache *cache;
 };
 
-/* Adds the backing directory that `dir` lies in, if there is one. */
-void book_search_add_around(struct book_search *books, int dir);
+/* Adds the backing directory that `dir` lies in, and lends it. NULL if there is none. */
+struct store *book_search_add_around(struct book_search *books, int dir);
 
-/* Adds an entry if it is itself a backing directory. */
-void book_search_add_entry(struct book_search *books, const struct entry *entry);
+/* The same if an entry is itself a backing directory. */
+struct store *book_search_add_entry(struct book_search *books, const struct entry *entry);
 
 /* Makes a coder that reads with these books, or gives NULL. Call it once, before finding. */
 struct coder *book_search_coder(struct book_search *books, const struct codec *writing);

@@ -1,6 +1,7 @@
 #include "core/store/books.h"
 
 #include "core/base/error.h"
+#include "core/base/fd.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -8,10 +9,12 @@
 
 enum { ID_DIGITS = 16 };
 
+static const char *const suffixes[BOOK_FORMS] = {"book", "spare", "sealed"};
+
 struct book_name books_name(uint64_t id, int copy)
 {
     struct book_name name;
-    (void)snprintf(name.text, sizeof name.text, BOOK_ID_FORMAT ".%s", id, copy ? "spare" : "book");
+    (void)snprintf(name.text, sizeof name.text, BOOK_ID_FORMAT ".%s", id, suffixes[copy]);
     return name;
 }
 
@@ -25,19 +28,68 @@ static bool parse_id(const char *text, size_t size, uint64_t *id)
 
 bool books_parse_name(const char *name, uint64_t *id)
 {
-    return parse_id(name, strlen(name), id) && (strcmp(name, books_name(*id, 0).text) == 0 ||
-                                                strcmp(name, books_name(*id, 1).text) == 0);
+    for (int copy = 0; copy < BOOK_FORMS && parse_id(name, strlen(name), id); copy++)
+        if (strcmp(name, books_name(*id, copy).text) == 0)
+            return true;
+    return false;
+}
+
+static int read_sealed(struct store *store, uint64_t id, struct book_file *file)
+{
+    file->bytes = NULL;
+    int fd = store_open_file(store, books_name(id, BOOK_SEALED).text);
+    int result = fd < 0 ? fd : sealed_slurp(fd, id, BOOK_FILE_MAX_BYTES, &file->bytes, &file->size);
+    fd_close(fd);
+    return result < 0 ? result : 0;
+}
+
+static int put_sealed(struct store *store, const struct book_file *file)
+{
+    uint8_t *bytes;
+    size_t size;
+    int error = sealed_wrap(file->id, file->bytes, file->size, &bytes, &size);
+    if (!error)
+        error = store_put(store, books_name(file->id, BOOK_SEALED).text, bytes, size);
+    free(bytes);
+    return error;
+}
+
+bool books_seal_is_flawed(struct store *store, uint64_t id)
+{
+    struct sealed sealed;
+    struct sealed_health health = {0};
+    int fd = store_open_file(store, books_name(id, BOOK_SEALED).text);
+    bool is_flawed = fd >= 0 && (sealed_open(fd, id, &sealed) < 0 ||
+                                 sealed_scrub(&sealed, &health) < 0 || health.bad > 0);
+    fd_close(fd);
+    return is_flawed;
 }
 
 int books_read_copy(struct store *store, uint64_t id, int copy, struct book_file *file)
 {
     struct book_name name = books_name(id, copy);
-    int error = store_get(store, name.text, BOOK_FILE_MAX_BYTES, &file->bytes, &file->size);
+    int error = copy == BOOK_SEALED
+                    ? read_sealed(store, id, file)
+                    : store_get(store, name.text, BOOK_FILE_MAX_BYTES, &file->bytes, &file->size);
     if (!error)
         error = book_file_check(file);
     if ((!error && file->id != id) || error == -EFBIG || error == -E_FOREIGN)
         return -E_DAMAGED;
     return error == -ENOENT ? -E_NO_BOOK : error;
+}
+
+int books_read(struct store *store, uint64_t id, struct book_file *file)
+{
+    int error = -E_NO_BOOK;
+    for (int copy = 0; copy < BOOK_FORMS; copy++) {
+        int result = books_read_copy(store, id, copy, file);
+        if (!result)
+            return 0;
+        free(file->bytes);
+        file->bytes = NULL;
+        error = result == -E_NO_BOOK ? error : result;
+    }
+    return error;
 }
 
 static int check_copy(struct store *store, uint64_t id, int copy)
@@ -61,8 +113,10 @@ int books_current(struct store *store, uint64_t *id)
 
 int books_install(struct store *store, const struct book_file *file, bool as_current)
 {
-    int error = 0;
-    for (int copy = 0; copy < BOOK_COPIES && !error; copy++) {
+    int error = store->catalog && check_copy(store, file->id, BOOK_SEALED) < 0
+                    ? put_sealed(store, file)
+                    : 0;
+    for (int copy = 0; !store->catalog && copy < BOOK_COPIES && !error; copy++) {
         struct book_name name = books_name(file->id, copy);
         if (check_copy(store, file->id, copy) < 0)
             error = store_put(store, name.text, file->bytes, file->size);
@@ -77,23 +131,20 @@ int books_install(struct store *store, const struct book_file *file, bool as_cur
 
 int books_load(struct store *store, uint64_t id, bool for_encoding, struct codec **codec)
 {
-    int error = -E_NO_BOOK;
-    for (int copy = 0; copy < BOOK_COPIES; copy++) {
-        struct book_file file;
-        int result = books_read_copy(store, id, copy, &file);
-        if (!result)
-            result = book_file_unpack(&file, for_encoding, codec);
-        free(file.bytes);
-        if (!result)
-            return 0;
-        error = result == -E_NO_BOOK ? error : result;
-    }
+    struct book_file file;
+    int error = books_read(store, id, &file);
+    if (!error)
+        error = book_file_unpack(&file, for_encoding, codec);
+    free(file.bytes);
     return error == -E_DAMAGED ? -E_NO_BOOK : error; /* the block that asks is not at fault */
 }
 
-int books_load_for_reading(void *store, uint64_t id, struct codec **codec)
+int books_load_for_reading(void *context, uint64_t id, struct codec **codec)
 {
-    return books_load(store, id, false, codec);
+    struct store *store = context;
+    int error = books_load(store, id, false, codec);
+    return error == -E_NO_BOOK && store->catalog ? pack_reader_load_book(store->catalog, id, codec)
+                                                 : error;
 }
 
 int books_load_current(struct store *store, struct codec **codec)
@@ -140,12 +191,26 @@ static void heal(struct store *store, uint64_t id)
         free(files[copy].bytes);
 }
 
+static void heal_sealed(struct store *store, uint64_t id)
+{
+    if (!books_seal_is_flawed(store, id))
+        return;
+    struct book_file file;
+    int error = books_read(store, id, &file);
+    if (!error)
+        error = put_sealed(store, &file);
+    store->log("%s/%s: a bad sector; %s", STORE_FOLDER, books_name(id, BOOK_SEALED).text,
+               error ? "it could not be healed" : "healed");
+    free(file.bytes);
+}
+
 void books_heal(struct store *store)
 {
     uint64_t *ids;
     size_t count;
     (void)books_list(store, &ids, &count);
     for (size_t i = 0; i < count; i++)
-        heal(store, ids[i]);
+        (store_has(store, books_name(ids[i], BOOK_SEALED).text) ? heal_sealed : heal)(store,
+                                                                                      ids[i]);
     free(ids);
 }

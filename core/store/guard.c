@@ -13,7 +13,7 @@
 static int hold_book(struct store *store, uint64_t id)
 {
     int error = 0;
-    for (int copy = 0; copy < BOOK_COPIES && !error; copy++)
+    for (int copy = 0; copy < BOOK_FORMS && !error; copy++)
         error = held_add(store, books_name(id, copy).text);
     return error;
 }
@@ -25,6 +25,8 @@ int guard_start(struct store *store)
     int error = books_list(store, &ids, &count);
     if (!error)
         error = first_error(held_add(store, VERSION_FILE), held_add(store, CURRENT_FILE));
+    if (!error)
+        error = held_add(store, CATALOG_FILE);
     for (size_t i = 0; i < count && !error; i++)
         error = hold_book(store, ids[i]);
     free(ids);
@@ -44,17 +46,39 @@ int guard_switch_book(struct store *store, const struct book_file *file, const s
     return error;
 }
 
-int guard_remove_book(struct store *store, uint64_t id)
+static int remove_copies(struct store *store, uint64_t id, int copies)
 {
     int error = 0;
     pthread_mutex_lock(&store->guard_lock);
-    for (int copy = 0; copy < BOOK_COPIES && !error; copy++) {
+    for (int copy = 0; copy < copies && !error; copy++) {
         struct book_name name = books_name(id, copy);
         held_remove(store, name.text);
         if (unlinkat(store->folder, name.text, 0) < 0 && errno != ENOENT)
             error = last_error();
     }
     pthread_mutex_unlock(&store->guard_lock);
+    return error;
+}
+
+int guard_remove_book(struct store *store, uint64_t id)
+{
+    return remove_copies(store, id, BOOK_FORMS);
+}
+
+int guard_seal_books(struct store *store)
+{
+    uint64_t *ids;
+    size_t count;
+    int error = books_list(store, &ids, &count);
+    for (size_t i = 0; i < count && !error; i++) {
+        struct book_file file;
+        if (books_read(store, ids[i], &file) == 0 &&
+            !(error = books_install(store, &file, false)) &&
+            !(error = held_add(store, books_name(ids[i], BOOK_SEALED).text)))
+            error = remove_copies(store, ids[i], BOOK_COPIES);
+        free(file.bytes);
+    }
+    free(ids);
     return error;
 }
 
@@ -100,7 +124,7 @@ static int put_back(struct store *store, const struct names *held)
         uint8_t *bytes = NULL;
         size_t size;
         if (!store_has(store, name) &&
-            !(error = store_get(store, name, BOOK_FILE_MAX_BYTES, &bytes, &size)))
+            !(error = store_get(store, name, SEALED_MAX_BYTES, &bytes, &size)))
             error = store_put(store, name, bytes, size);
         free(bytes);
     }

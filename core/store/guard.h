@@ -19,4 +19,7 @@ int guard_switch_book(struct store *store, const struct book_file *file, const s
 /* Removes a book on purpose. */
 int guard_remove_book(struct store *store, uint64_t id);
 
+/* In layout 2: replaces the two copies of each book with one sealed file. */
+int guard_seal_books(struct store *store);
+
 #endif

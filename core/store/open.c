@@ -7,26 +7,27 @@
 #include "core/blob/book_cache.h"
 #include "core/content/meta.h"
 #include "core/store/books.h"
+#include "core/store/folder.h"
 #include "core/store/guard.h"
 #include "core/store/held.h"
 #include "core/store/lock.h"
 #include "core/store/marker.h"
+#include "core/store/packs.h"
 #include "core/store/recovery.h"
 #include "core/store/sync.h"
 
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <stdlib.h>
+#include <sys/param.h>
 #include <sys/vfs.h>
 #include <unistd.h>
 
-#define VERSION_TEXT "1\n"
-
 bool store_owns_name(const char *name)
 {
-    static const char *const own[] = {VERSION_FILE,  LOCK_FILE,    CURRENT_FILE,
-                                      MARKER_FILE,   LEAVING_FILE, REPLACING_LINK,
-                                      RECODING_LINK, TEMP_FOLDER,  KEPT_FOLDER};
+    static const char *const own[] = {VERSION_FILE, LOCK_FILE,      CURRENT_FILE,  MARKER_FILE,
+                                      LEAVING_FILE, REPLACING_LINK, RECODING_LINK, TEMP_FOLDER,
+                                      KEPT_FOLDER,  CATALOG_FILE,   PACKS_FOLDER};
     for (size_t i = 0; i < COUNT_OF(own); i++)
         if (strcmp(name, own[i]) == 0)
             return true;
@@ -34,18 +35,18 @@ bool store_owns_name(const char *name)
     return books_parse_name(name, &id);
 }
 
-/* ENOENT if none was written yet. */
-static int check_version(struct store *store)
+/* Returns the layout, or 0 if none was written yet. */
+static int read_version(struct store *store)
 {
     uint8_t *bytes;
     size_t size;
-    int error = store_get(store, VERSION_FILE, 64, &bytes, &size);
-    if (!error && (size != strlen(VERSION_TEXT) || memcmp(bytes, VERSION_TEXT, size) != 0))
-        error = size >= 2 && bytes[0] >= '1' && bytes[0] <= '9' && bytes[size - 1] == '\n'
-                    ? -E_NEWER
-                    : -E_DAMAGED;
+    int result = store_get(store, VERSION_FILE, 64, &bytes, &size);
+    if (result == 0 && (size < 2 || bytes[0] < '1' || bytes[0] > '9' || bytes[size - 1] != '\n'))
+        result = -E_DAMAGED;
+    else if (result == 0)
+        result = size == 2 && bytes[0] <= VERSION_PACKED[0] ? bytes[0] - '0' : -E_NEWER;
     free(bytes);
-    return error;
+    return result == -ENOENT ? 0 : result;
 }
 
 /* Removes the files in a folder, and its empty folders. LEAVING_FILE must be the last to go. */
@@ -54,8 +55,8 @@ static int clear_folder(int dir)
     struct names names;
     int error = names_list_raw(dir, &names);
     for (size_t i = 0; i < names.count && !error; i++)
-        if (strcmp(names.items[i], LEAVING_FILE) != 0 && unlinkat(dir, names.items[i], 0) < 0)
-            error = check_call(unlinkat(dir, names.items[i], AT_REMOVEDIR));
+        if (strcmp(names.items[i], LEAVING_FILE) != 0)
+            error = store_unlink(dir, names.items[i]);
     if (!error)
         (void)unlinkat(dir, LEAVING_FILE, 0);
     names_free(&names);
@@ -103,6 +104,7 @@ static int attach(struct store *store, const char *path)
 {
     struct statfs filesystem;
     store->root = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    store->top.fd = store->root;
     if (store->root < 0 || fstat(store->root, &store->root_status) < 0 ||
         fstatfs(store->root, &filesystem) < 0)
         return last_error();
@@ -111,20 +113,24 @@ static int attach(struct store *store, const char *path)
     int error = open_folder(store);
     if (error || store->folder < 0)
         return error;
-    int version = check_version(store);
-    if (version < 0 && version != -ENOENT)
-        return version;
-    error = lock_take(store);
+    error = MIN(read_version(store), 0);
     if (!error)
-        error = marker_read(store);
+        error = lock_take(store);
+    int version = error ? error : read_version(store); /* a writer may just have changed it */
+    error = version < 0 ? version : marker_read(store);
+    if (!error && !store_has(store, LEAVING_FILE))
+        error = packs_open(store, version > 1);
+    store->top.number = store->catalog ? TOP_FOLDER : 0;
+    if (!error && store->is_part)
+        error = folder_number_alone(store, store->root, &store->top.number);
     if (error || store->access != STORE_WRITE)
         return error;
-
     store->temp_dir = store_subfolder(store, TEMP_FOLDER); /* a full disk can do without */
     if (store->temp_dir >= 0)
         (void)clear_folder(store->temp_dir); /* what another tool put there may stay */
-    if (version == -ENOENT)
-        error = store_put(store, VERSION_FILE, VERSION_TEXT, strlen(VERSION_TEXT));
+    const char *text = store->catalog ? VERSION_PACKED : VERSION_LOOSE;
+    if (version < text[0] - '0')
+        error = store_put(store, VERSION_FILE, text, strlen(text));
     return error;
 }
 
@@ -133,8 +139,13 @@ int store_open(const char *path, enum store_access access, store_logger *log, st
     struct store *store = malloc(sizeof *store);
     if (!store)
         return -ENOMEM;
-    *store = (struct store){
-        .access = access, .log = log, .root = -1, .folder = -1, .lock_fd = -1, .temp_dir = -EROFS};
+    *store = (struct store){.access = access,
+                            .log = log,
+                            .root = -1,
+                            .top.fd = -1,
+                            .folder = -1,
+                            .lock_fd = -1,
+                            .temp_dir = -EROFS};
     pthread_mutex_init(&store->held_lock, NULL);
     pthread_mutex_init(&store->guard_lock, NULL);
     store->books = book_cache_new(books_load_for_reading, store, BOOK_CACHE_BYTES);
@@ -161,16 +172,29 @@ int store_open_around(int dir, struct store **opened)
     return error;
 }
 
+int store_narrow(struct store *store, const char *path)
+{
+    const char *name;
+    char *inside = path_join(path, ".");
+    int error =
+        inside ? folder_open_parent(store, store->top, inside, &name, &store->top) : -ENOMEM;
+    store->is_part |= strspn(path, "/") < strlen(path);
+    free(inside);
+    return error;
+}
+
 int store_begin(struct store *store, const struct codec *writing, unsigned coding_flags)
 {
     store->coder =
         coder_new(&(struct coder_options){writing, book_cache_find, store->books, coding_flags});
-    if (!store->coder)
-        return -ENOMEM;
-    if (store->access != STORE_WRITE)
-        return 0;
+    store->coding_flags = coding_flags;
+    int error = store->coder ? 0 : -ENOMEM;
+    if (!error && store->catalog) /* for a reader with these flags */
+        error = packs_open(store, true);
+    if (error || store->access != STORE_WRITE)
+        return error;
     books_heal(store);
-    int error = store->marker.found ? recovery_run(store) : 0;
+    error = store->marker.found ? recovery_run(store) : 0;
     if (!error)
         error = marker_set(store);
     return error ? error : guard_start(store);
@@ -183,9 +207,13 @@ int store_close(struct store *store)
         error = marker_remove(store);
     held_remove(store, NULL);
     coder_free(store->coder);
+    pack_reader_free(store->reader);
+    catalog_free(store->catalog);
     book_cache_free(store->books);
     fd_close(store->temp_dir);
     fd_close(store->folder);
+    if (store->top.fd != store->root)
+        fd_close(store->top.fd);
     fd_close(store->root);
     fd_close(store->lock_fd);
     free(store);

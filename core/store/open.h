@@ -7,8 +7,9 @@
 #include <errno.h>
 
 /*
- * EBUSY if the lock is held against us, E_NEWER for a layout that we do not know. A reader may name
- * a folder inside a backing directory. For a writer that is E_NESTED.
+ * EBUSY if the lock is held against us, E_NEWER for a layout that we do not know, E_NO_PACK if it
+ * was packed and has lost its catalog and its packs. A reader may name a folder inside a backing
+ * directory. For a writer that is E_NESTED.
  */
 enum { E_NESTED = EXDEV };
 int store_open(const char *path, enum store_access access, store_logger *log,
@@ -16,6 +17,10 @@ int store_open(const char *path, enum store_access access, store_logger *log,
 
 /* Peeks at the backing directory that `dir` is, or lies in. ENOENT if there is none. */
 int store_open_around(int dir, struct store **opened);
+
+/* For a reader of a whole backing directory: keeps to the folder that has this path in the mount.
+ */
+int store_narrow(struct store *store, const char *path);
 
 /*
  * Makes the store ready to serve files, with new blocks coded by `writing` (NULL for no book). For

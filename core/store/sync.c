@@ -32,6 +32,7 @@ static int sync_if_inside(void *context, const struct mount_row *row)
 int store_sync(struct store *store)
 {
     struct inner_sync sync = {.error = guard_check(store)};
+    sync.error = first_error(sync.error, catalog_sync(store->catalog));
     sync.error = first_error(sync.error, check_call(syncfs(store->root)));
     if (fd_real_path(store->root, sync.root) == 0)
         (void)mounts_visit(sync_if_inside, &sync);

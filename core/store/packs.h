@@ -1,0 +1,36 @@
+/* The packs of a backing directory as files: the layout that has them, and adding and dropping one.
+ */
+#ifndef HUFFFS_PACKS_H
+#define HUFFFS_PACKS_H
+
+#include "core/store/store.h"
+
+#define VERSION_LOOSE "1\n"
+#define VERSION_PACKED "2\n"
+
+/* Opens the catalog and the reader, if there are any. E_NO_PACK if `expected` and there are none.
+ */
+int packs_open(struct store *store, bool expected);
+
+/* The rest are for a writer that has begun, and has the catalog to itself. */
+
+/* Loads all packs, and writes damaged marks anew. One that cannot be read is told to the job too.
+ */
+int packs_load_all(struct store *store, struct job *job);
+
+/* Gives the directory layout 2, unless it has that. */
+int packs_enable(struct store *store);
+
+/* Writes the catalog's file, if that is behind or not sound. */
+int packs_save(struct store *store);
+
+/* A number that no pack has had, even in an older or newer copy of the directory. */
+uint64_t packs_new_number(const struct store *store);
+
+/* Takes over a pack that is loaded and durable in the temporary folder, and puts it in force. */
+int packs_commit(struct store *store, struct pack *pack);
+
+/* Deletes those that no live member needs, which takes no room. All must be loaded. */
+int packs_drop_dead(struct store *store);
+
+#endif
