@@ -126,12 +126,27 @@ static int glance_back(void *context, int dir, const char *path)
     return 0;
 }
 
+static void watch_packs(struct catalog *catalog)
+{
+    if (catalog->file_error)
+        complain("warning: " STORE_FOLDER "/" CATALOG_FILE
+                 " is missing or damaged, so a missing pack would go unnoticed; 'hufffs --pack' "
+                 "writes it anew");
+    catalog->log = log_line;
+    for (size_t i = 0; i < catalog->count; i++)
+        if (faccessat(catalog->dir, pack_name(catalog->packs[i]->number, PACK_SUFFIX).text, F_OK,
+                      0) < 0)
+            catalog_mention(catalog, catalog->packs[i], -E_NO_PACK);
+}
+
 /* Mounting must stay quick, so this may see only the start of the tree. Look-ups log the rest. */
 static void mention_findings(const char *backing, struct mount *mount)
 {
     struct glance glance = {clock_ms() + GLANCE_MS, false};
     struct walker walker = {glance_at, .context = &glance, .leave = glance_back,
                             .glance = GLANCE_NAMES};
+    if (mount->store->catalog)
+        watch_packs(mount->store->catalog);
     (void)walk_tree(mount->store->root, "", &walker);
     if (glance.saw_plain && !mount->read_only)
         complain("%s has uncompressed files; 'hufffs --compress' converts them when it is not "

@@ -3,6 +3,8 @@
 #include "fs/file/commit.h"
 #include "fs/file/convert.h"
 
+#include <errno.h>
+
 enum { CLOSE_TRIES = 8 };
 
 /* It closes the descriptor that has gone unused longest, and never waits for a lock. */
@@ -44,7 +46,9 @@ static bool is_ready(const struct file *file, bool to_write)
 
 int access_prepare_write(struct file *file, uint64_t keep_bytes)
 {
-    int error = access_open(file, true);
+    int error = file->mount->read_only ? -EROFS : convert_packed(file, keep_bytes);
+    if (!error)
+        error = access_open(file, true);
     if (!error && !is_ready(file, true))
         error = convert_file(file, keep_bytes);
     file->mount->written = true;

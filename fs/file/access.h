@@ -15,7 +15,7 @@ void access_make_room(struct file *file);
 /* Does so, and opens the content. */
 int access_open(struct file *file, bool to_write);
 
-/* The same for writing, and turns a plain file into a blob of at most `keep_bytes`. */
+/* The same for writing, and turns a plain or packed file into a blob of at most `keep_bytes`. */
 int access_prepare_write(struct file *file, uint64_t keep_bytes);
 
 #endif

@@ -183,7 +183,7 @@ int commit_file(struct file *file, enum commit_kind kind)
     file->owes_sync |= changed && !file->is_new;
     file->owes_ctime |= changed;
     int error = syncs ? open_to_sync(file) : 0;
-    if (!error && file->content)
+    if (!error && file->content && !file->inode->member)
         error = commit_content(file, kind, changed, &outcome);
     if (error && !outcome.lost_nothing)
         loss_note(file, "commit", error);
@@ -199,8 +199,9 @@ int commit_file(struct file *file, enum commit_kind kind)
     else if (outcome.has_work || file->owes_sync)
         start_clock(file, &file->unsettled_since);
     stop_clock(file, &file->dirty_since);
-    if (!error && syncs)
-        error = guard_check(file->mount->store);
+    if (!error && syncs) /* as on a disk with a journal, earlier deletions become durable too */
+        error =
+            first_error(guard_check(file->mount->store), catalog_sync(file->mount->store->catalog));
     return error_is_format(error) ? -EIO : error;
 }
 

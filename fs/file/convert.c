@@ -9,8 +9,10 @@
 #include "core/store/twins.h"
 #include "fs/file/loss.h"
 #include "fs/inode/locate.h"
+#include "fs/inode/make_loose.h"
 #include "fs/mount/log.h"
 
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 /* Puts the blob beside the plain file, which hides it, and then removes the plain file. */
@@ -103,7 +105,7 @@ static int keep_plain(struct file *file)
                    name_blob_stem(at.name);
     int error = at_risk ? move_aside(&at.entry) : 0;
     struct entry moved;
-    if (at_risk && entry_find(at.dir, at.name, &moved) == 0) {
+    if (at_risk && entry_find(at.folder.fd, at.name, &moved) == 0) {
         error = first_error(error, inode_add_name(mount, file->inode, at.parent, &moved));
         entry_close(&moved);
     }
@@ -136,4 +138,46 @@ int convert_file(struct file *file, uint64_t keep_bytes)
     struct path_text path = inode_path(file->mount, file->inode);
     log_line("%s: stays uncompressed: %s", path.text, error_text(result));
     return keep_plain(file);
+}
+
+/*
+ * Cutting a packed file frees nothing. On a full disk, a program that rewrites it would lose the
+ * old content and find no room for the new. So there it is first copied whole, or refused.
+ */
+static bool is_nearly_full(struct store *store, const struct member *member)
+{
+    struct statvfs disk;
+    return fstatvfs(store->root, &disk) == 0 && disk.f_blocks > 0 &&
+           (uint64_t)disk.f_bavail * disk.f_frsize < 2 * (uint64_t)member->span.size + BLOCK_BYTES;
+}
+
+int convert_packed(struct file *file, uint64_t keep_bytes)
+{
+    struct mount *mount = file->mount;
+    struct inode *inode = file->inode;
+    const struct member *member = inode->member;
+    assert_exclusive(&file->lock);
+    if (!member)
+        return 0;
+
+    struct loosening loosening = {member, CONTENT_BLOB,
+                                  is_nearly_full(mount->store, member) ? UINT64_MAX : keep_bytes,
+                                  .syncs_itself = true};
+    int error = loosen_build(mount->store, &loosening); /* before names are locked */
+    if (!error) {
+        rwlock_take(&mount->names);
+        error = make_loose_from(mount, inode, &loosening);
+        rwlock_release(&mount->names);
+    }
+    store_temp_drop(&loosening.temp);
+    if (inode->member)
+        return error;
+
+    file_close_content(file);
+    struct timespec ctime = member_attributes(member).ctime;
+    pthread_mutex_lock(&mount->lock);
+    inode->ctime = ctime;
+    inode->has_ctime = true;
+    pthread_mutex_unlock(&mount->lock);
+    return error;
 }

@@ -1,4 +1,4 @@
-/* Turning a plain file into a blob while it is in use. */
+/* Turning a plain or packed file into a blob while it is in use. */
 #ifndef HUFFFS_FS_CONVERT_H
 #define HUFFFS_FS_CONVERT_H
 
@@ -10,5 +10,8 @@
  * that is no error.
  */
 int convert_file(struct file *file, uint64_t keep_bytes);
+
+/* Needs the exclusive lock. It does nothing unless the file is packed. */
+int convert_packed(struct file *file, uint64_t keep_bytes);
 
 #endif

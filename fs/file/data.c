@@ -28,7 +28,7 @@ static int read_direct(struct file *file, uint64_t offset, size_t size, data_rec
     if (got >= 0)
         receive(context, &(struct iovec){bytes, (size_t)got}, 1);
     free(bytes);
-    return got < 0 ? (int)got : 0;
+    return got < 0 ? file_report(file, NULL, (int)got) : 0;
 }
 
 /* Returns whether this read continues a sequence, and if so has the cache decode ahead of it. */
@@ -196,7 +196,7 @@ static int resize(struct file *file, uint64_t size, bool will_close)
     bool had_content = file->inode->size > 0;
     if (!error)
         error = access_prepare_write(file, size);
-    if (size == 0 && error_is_format(error))
+    if (size == 0 && error_is_format(error) && !file->inode->member)
         error = file_wipe(file);
     if (error)
         return file_report(file, NULL, error);

@@ -237,8 +237,10 @@ static int open_backing(struct file *file, int flags, struct stat *status)
 
 static int start_content(struct file *file, int fd, const struct stat *status)
 {
-    int error =
-        store_open_content(file->mount->store, fd, file->inode->kind, status, &file->content);
+    struct store *store = file->mount->store;
+    const struct member *member = file->inode->member;
+    int error = member ? content_open_member(store->reader, member, &file->content)
+                       : store_open_content(store, fd, file->inode->kind, status, &file->content);
     if (error)
         return error;
     struct content_status state = content_status(file->content);
@@ -288,6 +290,8 @@ int file_open_content(struct file *file, bool to_write)
         return 0;
     if (to_write && file->mount->read_only)
         return -EROFS;
+    if (file->inode->member)
+        return file->content ? 0 : start_content(file, -1, NULL);
     struct stat status;
     int fd = open_backing(file, to_write ? O_RDWR : O_RDONLY, &status);
     if (fd < 0 || to_write)

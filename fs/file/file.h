@@ -71,7 +71,8 @@ void file_unlock(struct file *file);
 
 /* The rest need the exclusive lock. */
 
-/* It does not look at the limit of descriptors; access_open() does. */
+/* It does not look at the limit of descriptors; access_open() does. A packed file opens only to
+ * read. */
 int file_open_content(struct file *file, bool to_write);
 
 /* Gives the file a descriptor that is open for writing, which it takes over. */

@@ -16,10 +16,12 @@ enum {
     HIDDEN_BYTES = 16 << 20, /* ext4 counts up to this much as free that not even root can use */
 };
 
-static uint64_t free_bytes(struct content *content, bool for_root)
+static uint64_t free_bytes(struct file *file, bool for_root)
 {
     struct statvfs disk;
-    if (content_disk(content, &disk) < 0 || disk.f_blocks == 0)
+    int result = file->inode->member ? fstatvfs(file->mount->store->root, &disk)
+                                     : content_disk(file->content, &disk);
+    if (result < 0 || disk.f_blocks == 0)
         return UINT64_MAX;
     uint64_t for_all = (uint64_t)disk.f_bavail * disk.f_frsize;
     uint64_t with_reserve = (uint64_t)disk.f_bfree * disk.f_frsize;
@@ -30,8 +32,7 @@ void room_review(struct file *file)
 {
     struct inode *inode = file->inode;
     assert_held(&file->lock);
-    bool is_low =
-        file->content && file_has_writers(file) && free_bytes(file->content, false) < LOW_BYTES;
+    bool is_low = file->content && file_has_writers(file) && free_bytes(file, false) < LOW_BYTES;
     bool watches = is_low || inode->lost_append;
     if (atomic_exchange(&inode->is_watched, watches) != watches && watches)
         inode_forget_status(file->mount, inode);
@@ -53,7 +54,7 @@ static uint64_t room_for(struct handle *handle)
     struct file *file = handle->file;
     if (access_enter(file, false) < 0)
         return UINT64_MAX;
-    uint64_t room = free_bytes(file->content, handle->by_root);
+    uint64_t room = free_bytes(file, handle->by_root);
     file_unlock(file);
     return room;
 }
@@ -83,7 +84,10 @@ int room_admit(struct handle *handle)
         return error;
     /* A refusal cannot save what was emptied already, so such a file gets all the room there is. */
     uint64_t margin = file->inode->rewrite == REWRITE_NONE ? MARGIN_BYTES : LEAST_BYTES;
-    if (!inode_is_coded(file->inode)) { /* it may do with the rest of its last disk block */
+    const struct member *member = file->inode->member;
+    if (member) {
+        margin += member->span.size;           /* it is to be copied first */
+    } else if (!inode_is_coded(file->inode)) { /* it may do with the rest of its last disk block */
         uint64_t size = MAX(file->inode->size, file->inode->kernel_size);
         uint64_t rest = (LEAST_BYTES - size % LEAST_BYTES) % LEAST_BYTES;
         margin = rest < LEAST_BYTES / 2 ? LEAST_BYTES : 0;

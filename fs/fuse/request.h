@@ -3,6 +3,7 @@
 #define HUFFFS_REQUEST_H
 
 #define FUSE_USE_VERSION 312
+#include "core/base/error.h"
 #include "fs/tree/tree.h"
 
 #include <fuse_lowlevel.h>
@@ -59,7 +60,7 @@ static inline struct fuse_entry_param entry_param(const struct mount *mount,
 
 static inline void reply_status(fuse_req_t request, int error)
 {
-    (void)fuse_reply_err(request, -error);
+    (void)fuse_reply_err(request, error_is_format(error) ? EIO : -error);
 }
 
 /* Each fills in its share of the table. */

@@ -10,7 +10,7 @@
 #include <sys/random.h>
 
 /*
- * The mount shows the backing inode numbers. When a plain file becomes a blob, its old and new
+ * The mount shows the backing inode numbers. When a file gets another form, its old and new
  * numbers swap what they are shown as, so the file keeps its own and no two are ever equal.
  */
 struct number {
@@ -52,6 +52,7 @@ static struct inode *new_inode(struct mount *mount, const struct stat *status,
     inode->pin = -1;
     if (S_ISDIR(inode->type)) {
         inode->fd = -1;
+        inode->number = FOLDER_UNKNOWN;
         list_init(&inode->idle);
     }
     table_add(&mount->inodes, &inode->by_id, status->st_dev, status->st_ino);
@@ -66,6 +67,7 @@ int inodes_init(struct mount *mount)
     if (table_init(&mount->inodes) < 0 || table_init(&mount->numbers) < 0 ||
         !(mount->root = new_inode(mount, &mount->store->root_status, CONTENT_PLAIN)))
         return -ENOMEM;
+    mount->root->number = mount->store->top.number;
     mount->root->holds = UINT64_MAX / 2; /* never freed, whatever is forgotten */
     mount->root->pin = fd_reopen(mount->store->root, O_PATH);
     return MIN(mount->root->pin, 0);
@@ -221,8 +223,10 @@ struct inode *inode_enter(struct mount *mount, struct inode *parent, const struc
 {
     pthread_mutex_lock(&mount->lock);
     struct inode *inode = find(mount, entry);
-    if (!inode && (inode = new_inode(mount, &entry->status, entry_kind(entry))) &&
-        inode_is_coded(inode)) {
+    bool is_new = !inode && (inode = new_inode(mount, &entry->status, entry_kind(entry)));
+    if (is_new)
+        inode->member = entry->member;
+    if (is_new && inode_is_coded(inode)) {
         inode->size = inode->kernel_size = facts->size;
         inode->has_ctime = facts->has_ctime;
         inode->ctime = facts->ctime;
@@ -303,19 +307,33 @@ void inode_remove_name(struct mount *mount, struct inode *inode, struct inode *p
 void inode_converted(struct mount *mount, struct inode *inode, const struct entry *entry,
                      uint64_t size)
 {
-    dev_t device = entry->status.st_dev;
+    const struct stat *now = &entry->status;
     assert_exclusive(&mount->names);
     pthread_mutex_lock(&mount->lock);
-    ino_t kept = shown_number(mount, device, inode->by_id.key[1]);
-    show_number_as(mount, device, inode->by_id.key[1],
-                   shown_number(mount, device, entry->status.st_ino));
-    show_number_as(mount, device, entry->status.st_ino, kept);
+    ino_t kept = shown_number(mount, device_of(inode), inode->by_id.key[1]);
+    show_number_as(mount, device_of(inode), inode->by_id.key[1],
+                   shown_number(mount, now->st_dev, now->st_ino));
+    show_number_as(mount, now->st_dev, now->st_ino, kept);
+
     table_remove(&mount->inodes, &inode->by_id);
-    table_add(&mount->inodes, &inode->by_id, device, entry->status.st_ino);
+    table_add(&mount->inodes, &inode->by_id, inode->findable ? now->st_dev : ~now->st_dev,
+              now->st_ino);
     inode->kind = entry_kind(entry);
-    inode->size = inode->kernel_size = size;
-    inode->names->place = entry->place;
+    inode->member = NULL;
+    if (S_ISREG(inode->type))
+        inode->size = inode->kernel_size = size;
+    if (inode->names)
+        inode->names->place = entry->place;
     pthread_mutex_unlock(&mount->lock);
+}
+
+struct inode *inode_parent(struct mount *mount, const struct inode *inode)
+{
+    assert_held(&mount->names);
+    pthread_mutex_lock(&mount->lock);
+    struct inode *parent = inode->names ? inode->names->parent : NULL;
+    pthread_mutex_unlock(&mount->lock);
+    return parent;
 }
 
 bool inode_matches(struct mount *mount, const struct inode *inode, const struct stat *status)

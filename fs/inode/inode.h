@@ -21,12 +21,18 @@ enum capability { CAPABILITY_UNKNOWN, CAPABILITY_NONE, CAPABILITY_SEEN };
 /* A file that was emptied to be written anew has lost its old content, so its close must sync. */
 enum rewrite { REWRITE_NONE, REWRITE_EMPTIED, REWRITE_SYNCED_ONCE };
 
-/* `type` is fixed. `kind` changes under all three exclusive locks, the rest under mount->lock. */
+#define FOLDER_UNKNOWN UINT64_MAX
+
+/*
+ * `type` is fixed. `kind` and `member` change under the exclusive mount->names, and for a regular
+ * file under its exclusive lock too. The rest change under mount->lock.
+ */
 struct inode {
     struct table_link by_id;
     mode_t type;
-    enum content_kind kind; /* plain, unless it is a regular file */
-    bool findable;          /* false once its last link is gone, as its number may be used again */
+    enum content_kind kind;          /* plain, unless it is packed or a regular file */
+    _Atomic(struct member *) member; /* NULL unless it is packed */
+    bool findable;       /* false once its last link is gone, as its number may be used again */
     uint32_t generation; /* tells it from all inodes that had its address, which is its node id */
     uint64_t holds;      /* the kernel's lookups, plus one for each child name and other user */
 
@@ -60,6 +66,7 @@ struct inode {
         struct { /* a folder */
             int fd;
             unsigned fd_users;
+            _Atomic uint64_t number; /* of its packed members; see locate_folder() */
             struct list idle;
             bool has_caching_reader;
             struct timespec listed_mtime;
@@ -98,7 +105,7 @@ int inode_add_name(struct mount *mount, struct inode *inode, struct inode *paren
 void inode_remove_name(struct mount *mount, struct inode *inode, struct inode *parent,
                        const char *name, int pin, bool last_link);
 
-/* Follows a plain file that has become the blob `entry`. It keeps the number that it shows. */
+/* Follows an inode that has become the loose `entry`. It keeps the number that it shows. */
 void inode_converted(struct mount *mount, struct inode *inode, const struct entry *entry,
                      uint64_t size);
 
@@ -111,7 +118,7 @@ void inode_show(struct mount *mount, const struct inode *inode, struct stat *sta
 /* Whether its size must come from its content, and not from a backing file's status. */
 static inline bool inode_is_coded(const struct inode *inode)
 {
-    return inode->kind != CONTENT_PLAIN;
+    return inode->kind == CONTENT_BLOB;
 }
 
 static inline void inode_forget_status(struct mount *mount, const struct inode *inode)
@@ -138,6 +145,9 @@ static inline bool inode_misleads_kernel(const struct inode *inode)
 bool inode_is_outdated(struct mount *mount, const struct inode *inode);
 
 uint32_t inode_generation(struct mount *mount, const struct inode *inode);
+
+/* NULL if it has no name. The caller holds mount->names. */
+struct inode *inode_parent(struct mount *mount, const struct inode *inode);
 
 /* The number that it shows. */
 ino_t inode_number(struct mount *mount, const struct inode *inode);

@@ -27,6 +27,25 @@ static int lend(struct mount *mount, struct inode *dir, int offered)
     return fd;
 }
 
+static void locate_dir_done(struct mount *mount, struct inode *dir)
+{
+    int surplus = -1;
+    pthread_mutex_lock(&mount->lock);
+    if (--dir->fd_users == 0) {
+        list_append(&mount->idle_dirs, &dir->idle);
+        mount->idle_dir_count++;
+    }
+    if (mount->idle_dir_count > IDLE_DIR_LIMIT) {
+        struct inode *oldest = CONTAINER_OF(mount->idle_dirs.next, struct inode, idle);
+        list_remove(&oldest->idle);
+        mount->idle_dir_count--;
+        surplus = oldest->fd;
+        oldest->fd = -1;
+    }
+    pthread_mutex_unlock(&mount->lock);
+    fd_close(surplus);
+}
+
 /* Lists the folders from `dir` up to the last that has no descriptor. Returns their number. */
 static ssize_t list_closed(struct mount *mount, struct inode *dir, struct inode ***chain)
 {
@@ -42,11 +61,10 @@ static ssize_t list_closed(struct mount *mount, struct inode *dir, struct inode 
     return error ? error : (ssize_t)count;
 }
 
-int locate_dir(struct mount *mount, struct inode *dir)
+/* After a failure, no descriptor is lent. */
+static int locate_dir(struct mount *mount, struct inode *dir)
 {
     assert_held(&mount->names);
-    if (!S_ISDIR(dir->type))
-        return -ENOTDIR;
     int fd = lend(mount, dir, -1);
     if (fd >= 0)
         return fd;
@@ -64,25 +82,6 @@ int locate_dir(struct mount *mount, struct inode *dir)
     }
     free(chain);
     return fd;
-}
-
-void locate_dir_done(struct mount *mount, struct inode *dir)
-{
-    int surplus = -1;
-    pthread_mutex_lock(&mount->lock);
-    if (--dir->fd_users == 0) {
-        list_append(&mount->idle_dirs, &dir->idle);
-        mount->idle_dir_count++;
-    }
-    if (mount->idle_dir_count > IDLE_DIR_LIMIT) {
-        struct inode *oldest = CONTAINER_OF(mount->idle_dirs.next, struct inode, idle);
-        list_remove(&oldest->idle);
-        mount->idle_dir_count--;
-        surplus = oldest->fd;
-        oldest->fd = -1;
-    }
-    pthread_mutex_unlock(&mount->lock);
-    fd_close(surplus);
 }
 
 /* One name of an inode, or else a copy of its pin. */
@@ -146,6 +145,8 @@ static int open_by_descriptor(struct mount *mount, const struct inode *inode, in
 int locate_open(struct mount *mount, struct inode *inode, int flags, struct stat *status)
 {
     struct address address;
+    if (inode->member)
+        return -EROFS;
     find_address(mount, inode, &address);
     int fd = open_address(mount, &address, flags);
     if (fd == -EACCES)
@@ -160,12 +161,46 @@ int locate_open(struct mount *mount, struct inode *inode, int flags, struct stat
     return error ? error : fd;
 }
 
+static int learn_number(struct mount *mount, struct inode *dir, struct folder *folder)
+{
+    struct address address;
+    find_address(mount, dir, &address);
+    fd_close(address.pin);
+    uint64_t parent = address.parent ? address.parent->number : 0; /* known since the look-up */
+    return folder_number(mount->store, folder->fd, parent, parent ? address.name : "",
+                         &folder->number);
+}
+
+int locate_folder(struct mount *mount, struct inode *dir, struct folder *folder)
+{
+    assert_held(&mount->names);
+    *folder = (struct folder){-1, 0};
+    if (!S_ISDIR(dir->type))
+        return -ENOTDIR;
+    const struct member *member = dir->member;
+    if (!member && (folder->fd = locate_dir(mount, dir)) < 0)
+        return folder->fd;
+    folder->number = member ? member->number : dir->number;
+    int error = folder->number == FOLDER_UNKNOWN ? learn_number(mount, dir, folder) : 0;
+    if (!error)
+        dir->number = folder->number;
+    return error;
+}
+
+void locate_folder_done(struct mount *mount, struct inode *dir, struct folder folder)
+{
+    if (folder.fd >= 0)
+        locate_dir_done(mount, dir);
+}
+
 int locate_name(struct mount *mount, struct inode *parent, const char *name, struct located *at)
 {
-    at->found = false;
-    at->dir = locate_dir(mount, parent);
-    at->parent = at->dir < 0 ? NULL : parent;
-    int error = at->dir < 0 ? at->dir : entry_find(at->dir, name, &at->entry);
+    int error = locate_folder(mount, parent, &at->folder);
+    at->parent = error ? NULL : parent;
+    if (error)
+        locate_folder_done(mount, parent, at->folder);
+    else
+        error = folder_find(mount->store, at->folder, name, &at->entry);
     at->found = !error;
     return error;
 }
@@ -189,5 +224,5 @@ void locate_done(struct mount *mount, struct located *at)
     if (at->found)
         entry_close(&at->entry);
     if (at->parent)
-        locate_dir_done(mount, at->parent);
+        locate_folder_done(mount, at->parent, at->folder);
 }

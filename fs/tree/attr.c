@@ -4,9 +4,11 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/content/meta.h"
+#include "core/store/entry_content.h"
 #include "fs/file/commit.h"
 #include "fs/file/data.h"
 #include "fs/inode/locate.h"
+#include "fs/tree/packed.h"
 
 #include <fcntl.h>
 #include <sys/xattr.h>
@@ -14,6 +16,7 @@
 
 /* A backing file, reached by a path that follows no symlink and cannot be renamed away. */
 struct target {
+    const struct member *member; /* if it is packed; it then has only a status */
     int fd;
     struct fd_path path;
     struct stat status;
@@ -23,6 +26,12 @@ struct target {
 static int reach(struct mount *mount, struct inode *inode, struct target *target)
 {
     rwlock_share(&mount->names);
+    *target = (struct target){inode->member, .fd = -1};
+    if (target->member) {
+        member_status(target->member, &target->status);
+        target->status.st_dev = mount->store->root_status.st_dev;
+        return 0;
+    }
     target->fd = locate_open(mount, inode, O_PATH, &target->status);
     target->path = fd_path(target->fd);
     return MIN(target->fd, 0);
@@ -34,18 +43,21 @@ static void leave(struct mount *mount, struct target *target)
     fd_close(target->fd);
 }
 
-int attr_get(struct mount *mount, struct inode *inode, struct stat *status)
+static int read_status(struct mount *mount, struct inode *inode, struct stat *status)
 {
-    if (inode_is_outdated(mount, inode))
-        return -ESTALE;
     struct target target;
     int error = reach(mount, inode, &target);
     if (!error) {
         *status = target.status;
-        inode_show(mount, inode, status);
+        packed_show(mount, inode, status);
     }
     leave(mount, &target);
     return error;
+}
+
+int attr_get(struct mount *mount, struct inode *inode, struct stat *status)
+{
+    return inode_is_outdated(mount, inode) ? -ESTALE : read_status(mount, inode, status);
 }
 
 /* A regular file is locked, as its commits put back the metadata that they disturb. */
@@ -132,48 +144,60 @@ static int apply(struct target *target, const struct attr_change *change, struct
     return error ? error : check_call(fstat(target->fd, &target->status));
 }
 
+static int set_loose(struct mount *mount, struct inode *inode, struct file *file,
+                     const struct attr_change *change, struct stat *status)
+{
+    /* Writing the blob later would clear setuid and setgid, and set_mode() may cut it. */
+    int error = file && change->sets_mode && (change->mode & (S_ISUID | S_ISGID) || geteuid() != 0)
+                    ? commit_file(file, COMMIT_ONLY)
+                    : 0;
+    if (error)
+        return error;
+
+    struct target target;
+    error = reach(mount, inode, &target);
+    if (!error) {
+        *status = target.status;
+        inode_show(mount, inode, status);
+        error = apply(&target, change, status->st_mtim);
+    }
+    if (!error && file) {
+        keep_mtime(file, change->times[1], target.status.st_mtim);
+        keep_ctime(file, change, target.status.st_ctim);
+    }
+    if (!error) {
+        *status = target.status;
+        packed_show(mount, inode, status);
+    }
+    leave(mount, &target);
+    return error;
+}
+
 int attr_set(struct mount *mount, struct inode *inode, const struct attr_change *change,
              struct stat *status)
 {
     struct file *file;
-    int error = begin_change(mount, inode, &file);
-    if (!error && change->sets_size)
-        error = file ? data_truncate(file, change->size) : -EINVAL;
-    /* Writing the blob later would clear setuid and setgid, and set_mode() may cut it. */
-    if (!error && file && change->sets_mode &&
-        (change->mode & (S_ISUID | S_ISGID) || geteuid() != 0))
-        error = commit_file(file, COMMIT_ONLY);
-    if (!error) {
-        struct target target;
-        error = reach(mount, inode, &target);
-        if (!error) {
-            *status = target.status;
-            inode_show(mount, inode, status);
-            error = apply(&target, change, status->st_mtim);
-        }
-        if (!error && file) {
-            keep_mtime(file, change->times[1], target.status.st_mtim);
-            keep_ctime(file, change, target.status.st_ctim);
-        }
-        if (!error) {
-            *status = target.status;
-            inode_show(mount, inode, status);
-        }
-        leave(mount, &target);
-    }
+    int result = begin_change(mount, inode, &file);
+    if (!result && change->sets_size)
+        result = file ? data_truncate(file, change->size) : -EINVAL;
+    if (!result)
+        result = packed_change(mount, inode, file, change);
+    if (result >= 0)
+        result = result ? read_status(mount, inode, status)
+                        : set_loose(mount, inode, file, change, status);
     end_change(file);
-    return error;
+    return result;
 }
 
 int attr_read_link(struct mount *mount, struct inode *inode, char target[PATH_MAX])
 {
     struct target link;
     int error = reach(mount, inode, &link);
-    ssize_t size = error ? 0 : readlinkat(link.fd, "", target, PATH_MAX - 1);
-    error = first_error(error, check_call(size));
-    target[MAX(size, 0)] = '\0';
+    const struct entry entry = {.dir = link.fd, .member = inode->member}; /* its name is empty */
+    if (!error)
+        error = store_read_link(mount->store, &entry, target);
     leave(mount, &link);
-    return error;
+    return MIN(error, 0);
 }
 
 ssize_t attr_get_extended(struct mount *mount, struct inode *inode, const char *name, char *buffer,
@@ -185,7 +209,9 @@ ssize_t attr_get_extended(struct mount *mount, struct inode *inode, const char *
         return -ENODATA;
     struct target target;
     ssize_t result = reach(mount, inode, &target);
-    if (result == 0) {
+    if (target.member) {
+        result = xattrs_get(target.member->xattrs, name, buffer, size);
+    } else if (result == 0) {
         result = name ? getxattr(target.path.text, name, buffer, size)
                       : listxattr(target.path.text, buffer, size);
         result = result < 0 ? last_error() : result;
@@ -209,6 +235,9 @@ int attr_set_extended(struct mount *mount, struct inode *inode, const char *name
         return value ? 0 : -ENODATA;
     struct file *file;
     int error = begin_change(mount, inode, &file);
+
+    if (!error)
+        error = packed_loosen_locked(mount, inode, file);
     bool was_seen = false;
     if (!error && file && strcmp(name, CAPABILITY) == 0) {
         was_seen = atomic_exchange(&inode->capability,

@@ -22,8 +22,9 @@ int listing_open(struct mount *mount, struct inode *dir, struct listing **opened
         return first_error(error, -ENOMEM);
     listing->dir = dir;
     rwlock_share(&mount->names); /* open it now, while the folders above allow that */
-    if (locate_dir(mount, dir) >= 0)
-        locate_dir_done(mount, dir);
+    struct folder folder;
+    (void)locate_folder(mount, dir, &folder);
+    locate_folder_done(mount, dir, folder);
     rwlock_release(&mount->names);
 
     /* Two handles that filled the kernel's cache from lists of different ages could lose a name. */
@@ -83,11 +84,14 @@ static int read_items(struct mount *mount, struct listing *listing)
 {
     forget_items(listing);
     rwlock_share(&mount->names); /* a conversion must not slip between two reads */
-    int dir = locate_dir(mount, listing->dir);
-    int error = dir < 0 ? dir : names_list(dir, SIZE_MAX, &listing->names);
-    if (dir >= 0)
-        locate_dir_done(mount, listing->dir);
+    struct folder folder;
+    int error = locate_folder(mount, listing->dir, &folder);
+    if (!error)
+        error = folder_list(mount->store, folder, SIZE_MAX, &listing->names);
+    locate_folder_done(mount, listing->dir, folder);
     rwlock_release(&mount->names);
+    listing->error = error;
+    error = error_is_format(error) ? 0 : error;
     struct listed *items = error ? NULL : calloc(listing->names.count + 2, sizeof *items);
     if (!items)
         return first_error(error, -ENOMEM);
@@ -120,16 +124,17 @@ int listing_seek(struct mount *mount, struct listing *listing, int64_t position,
             high = middle;
     }
     *index = low;
-    return error;
+    return !error && low == listing->count ? listing->error : error;
 }
 
 int listing_sync(struct mount *mount, struct inode *dir)
 {
     struct stat status;
     rwlock_share(&mount->names);
-    int fd = locate_open(mount, dir, O_PATH | O_DIRECTORY, &status);
+    bool is_packed = dir->member;
+    int fd = is_packed ? -1 : locate_open(mount, dir, O_PATH | O_DIRECTORY, &status);
     rwlock_release(&mount->names);
-    int error = fd < 0 ? fd : names_sync(fd);
+    int error = fd < 0 && !is_packed ? fd : folder_sync(mount->store, (struct folder){.fd = fd});
     fd_close(fd);
     return error;
 }

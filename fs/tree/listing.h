@@ -22,6 +22,7 @@ struct listing {
     struct names names;
     struct listed *items; /* NULL until it is first read */
     size_t count;
+    int error; /* a pack could not be read; this is told after the last item */
 };
 
 int listing_open(struct mount *mount, struct inode *dir, struct listing **opened);

@@ -10,6 +10,7 @@
 #include "fs/file/loss.h"
 #include "fs/inode/locate.h"
 #include "fs/mount/log.h"
+#include "fs/tree/packed.h"
 
 #include <fcntl.h>
 #include <unistd.h>
@@ -38,7 +39,7 @@ static int enter(struct mount *mount, struct inode *parent, const struct entry *
     struct inode *known = inode_find(mount, entry);
     struct content_facts facts = {0};
     int error = 0;
-    if (!known && entry_kind(entry) != CONTENT_PLAIN) {
+    if (!known && entry_kind(entry) == CONTENT_BLOB) {
         if (entry->blob_fd < 0 && entry->status.st_size > 0 && !may_lift_mode)
             return -EAGAIN;
         error = read_facts(mount->store, entry, &facts);
@@ -54,7 +55,7 @@ static int enter(struct mount *mount, struct inode *parent, const struct entry *
     }
     found->generation = inode_generation(mount, found->inode);
     found->status = entry->status;
-    inode_show(mount, found->inode, &found->status);
+    packed_show(mount, found->inode, &found->status);
     return 0;
 }
 
@@ -82,17 +83,22 @@ int tree_look_up(struct mount *mount, struct inode *parent, const char *name, st
     return error;
 }
 
-/* The kernel's own refusal ends with a remount, which does not make us the directory's writer. */
-static int begin_change(struct mount *mount)
+/*
+ * The kernel's own refusal ends with a remount, which does not make us the directory's writer.
+ * `gains` is the folder that is to get an entry, or NULL.
+ */
+static int begin_change(struct mount *mount, struct inode *gains)
 {
     mount->written = true;
-    return mount->read_only ? -EROFS : 0;
+    if (mount->read_only)
+        return -EROFS;
+    return gains ? packed_loosen(mount, gains) : 0;
 }
 
 /* Passes `error` through. */
 static int end_change(const struct mount *mount, const struct located *at, int error)
 {
-    return !error && mount->syncs_folders ? names_sync(at->dir) : error;
+    return !error && mount->syncs_folders ? folder_sync(mount->store, at->folder) : error;
 }
 
 static int make_entry(const struct entry *entry, struct creation *creation)
@@ -122,7 +128,7 @@ static int create_in(struct mount *mount, const struct located *at, const char *
                      struct creation *creation, struct found *found)
 {
     struct entry entry;
-    int error = entry_prepare(at->dir, name, S_ISREG(creation->mode), &entry);
+    int error = entry_prepare(at->folder.fd, name, S_ISREG(creation->mode), &entry);
     if (!error) {
         error = make_entry(&entry, creation);
         entry_changed(&entry);
@@ -156,10 +162,11 @@ int tree_create(struct mount *mount, struct inode *parent, const char *name,
 {
     struct located at;
     creation->fd = -1;
-    if (begin_change(mount) < 0)
-        return -EROFS;
+    int error = begin_change(mount, parent);
+    if (error)
+        return error;
     rwlock_share(&mount->names); /* the kernel has locked the folder */
-    int error = locate_free(mount, parent, name, &at);
+    error = locate_free(mount, parent, name, &at);
     if (!error)
         error = create_in(mount, &at, name, creation, found);
     locate_done(mount, &at);
@@ -174,13 +181,14 @@ int tree_link(struct mount *mount, struct inode *inode, struct inode *parent, co
 {
     struct located to;
     struct stat status;
-    if (begin_change(mount) < 0)
-        return -EROFS;
+    int error = begin_change(mount, parent);
+    if (error || (error = packed_loosen(mount, inode)))
+        return error;
     rwlock_share(&mount->names);
     int fd = locate_open(mount, inode, O_PATH, &status);
-    int error = first_error(MIN(fd, 0), locate_free(mount, parent, name, &to));
+    error = first_error(MIN(fd, 0), locate_free(mount, parent, name, &to));
     if (!error)
-        error = end_change(mount, &to, move_link(fd, inode->kind, to.dir, name));
+        error = end_change(mount, &to, move_link(fd, inode->kind, to.folder.fd, name));
     if (!error)
         error = look_up(mount, parent, name, false, found);
     locate_done(mount, &to);
@@ -202,7 +210,7 @@ static struct leaver prepare_to_leave(struct mount *mount, struct located *at)
     /* A network filesystem keeps a deleted file only for those who really have it open. */
     if (leaver.inode && at->entry.blob_fd >= 0)
         leaver.pin = fd_duplicate(at->entry.blob_fd);
-    else if (leaver.inode)
+    else if (leaver.inode && !at->entry.member)
         leaver.pin = entry_open(&at->entry, O_PATH);
     return leaver;
 }
@@ -223,7 +231,7 @@ static void finish_leaving(struct mount *mount, struct leaver leaver, bool left,
         fd_close(leaver.pin);
     }
     struct entry moved;
-    if (left && to && entry_find(to->dir, new_name, &moved) == 0) {
+    if (left && to && entry_find(to->folder.fd, new_name, &moved) == 0) {
         (void)inode_add_name(mount, leaver.inode, to->parent, &moved); /* else the pin serves */
         entry_close(&moved);
     }
@@ -240,7 +248,7 @@ static void let_go(struct mount *mount, struct leaver leaver)
 int tree_remove(struct mount *mount, struct inode *parent, const char *name, bool is_dir)
 {
     struct located at;
-    if (begin_change(mount) < 0)
+    if (begin_change(mount, NULL) < 0)
         return -EROFS;
     rwlock_take(&mount->names);
     int error = locate_name(mount, parent, name, &at);
@@ -249,6 +257,8 @@ int tree_remove(struct mount *mount, struct inode *parent, const char *name, boo
         error = is_dir ? -ENOTDIR : -EISDIR;
     if (!error)
         error = move_remove(mount->store, &at.entry);
+    if (!error)
+        packed_touch(parent);
     finish_leaving(mount, leaver, !error, NULL, NULL);
     rwlock_release(&mount->names);
     error = end_change(mount, &at, error);
@@ -274,13 +284,13 @@ static int move(struct store *store, const struct located *from, const struct lo
     if (flags & RENAME_EXCHANGE)
         return to->found ? move_exchange(store, &from->entry, &to->entry) : -ENOENT;
     if (!to->found)
-        return move_rename(store, &from->entry, to->dir, new_name, NULL);
+        return move_rename(store, &from->entry, to->folder.fd, new_name, NULL);
     if (flags & RENAME_NOREPLACE)
         return -EEXIST;
     bool is_dir = S_ISDIR(from->entry.status.st_mode);
     if (is_dir != S_ISDIR(to->entry.status.st_mode))
         return is_dir ? -ENOTDIR : -EISDIR;
-    return move_rename(store, &from->entry, to->dir, new_name, &to->entry);
+    return move_rename(store, &from->entry, to->folder.fd, new_name, &to->entry);
 }
 
 void tree_find_replacers(struct mount *mount, struct inode *parent, const char *name,
@@ -313,6 +323,19 @@ static void forget_spelling(struct mount *mount, struct located *to)
     to->found = false;
 }
 
+static int loosen_name(struct mount *mount, struct inode *parent, const char *name)
+{
+    struct found found;
+    if (!mount->store->catalog)
+        return 0;
+    int error = tree_look_up(mount, parent, name, &found);
+    if (error)
+        return error;
+    error = packed_loosen(mount, found.inode);
+    inode_drop(mount, found.inode, 1);
+    return error;
+}
+
 int tree_rename(struct mount *mount, struct inode *parent, const char *name,
                 struct inode *new_parent, const char *new_name, unsigned flags)
 {
@@ -320,10 +343,12 @@ int tree_rename(struct mount *mount, struct inode *parent, const char *name,
         return -EINVAL;
     struct located from;
     struct located to;
-    if (begin_change(mount) < 0)
-        return -EROFS;
+    int error = begin_change(mount, new_parent);
+    if (error || (error = loosen_name(mount, parent, name)) ||
+        (flags & RENAME_EXCHANGE && (error = loosen_name(mount, new_parent, new_name))))
+        return error;
     rwlock_take(&mount->names);
-    int error = locate_name(mount, parent, name, &from);
+    error = locate_name(mount, parent, name, &from);
     int vacancy = locate_free(mount, new_parent, new_name, &to);
     error = first_error(error, vacancy == -EEXIST ? 0 : vacancy);
     if (!error && to.found && !flags && is_respelling(&from, &to))
