@@ -5,8 +5,11 @@
 #include "core/base/fd.h"
 #include "core/base/path.h"
 #include "core/blob/layout.h"
-#include "core/maintain/needs.h"
+#include "core/content/usage.h"
+#include "core/maintain/check_own.h"
+#include "core/maintain/finding.h"
 #include "core/maintain/salvage.h"
+#include "core/maintain/stranded.h"
 #include "core/maintain/totals.h"
 #include "core/store/books.h"
 #include "core/store/entry_content.h"
@@ -15,7 +18,6 @@
 
 #include <fcntl.h>
 #include <fnmatch.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -26,20 +28,6 @@ struct bad_range {
     uint64_t end;
     int error;
 };
-
-PRINTF_LIKE(4)
-static void report(struct check *check, enum finding kind, const char *path, const char *format,
-                   ...)
-{
-    char text[2 * NAME_MAX];
-    va_list arguments;
-    va_start(arguments, format);
-    (void)vsnprintf(text, sizeof text, format, arguments);
-    va_end(arguments);
-    check->conflicts += kind == FINDING_CONFLICT;
-    check->leftovers += kind == FINDING_LEFTOVER;
-    check->on_finding(check->job, kind, path, text);
-}
 
 static int note_failure(void *check, const char *path, int error)
 {
@@ -53,20 +41,21 @@ static void report_range(struct check *check, struct content *content, const cha
     uint64_t last = MIN(range.end * BLOCK_BYTES, content_size(content)) - 1;
     uint64_t book;
     if (range.error == -E_NO_BOOK && usage_of_block(content, range.first, &book))
-        report(check, FINDING_DAMAGED, path,
-               "bytes %" PRIu64 "-%" PRIu64 ": book " BOOK_ID_FORMAT " is missing", start, last,
-               book);
+        finding_report(check, FINDING_DAMAGED, path,
+                       "bytes %" PRIu64 "-%" PRIu64 ": book " BOOK_ID_FORMAT " is missing", start,
+                       last, book);
     else if (range.error)
-        report(check, FINDING_DAMAGED, path, "bytes %" PRIu64 "-%" PRIu64 ": %s", start, last,
-               error_text(range.error));
+        finding_report(check, FINDING_DAMAGED, path, "bytes %" PRIu64 "-%" PRIu64 ": %s", start,
+                       last, error_text(range.error));
 }
 
 /* Reads every block, and writes it to `copy` unless that is negative. Returns 1 if any is lost. */
-static int read_blocks(struct check *check, struct content *content, const char *path, int copy)
+static int read_blocks(struct check *check, struct content *content, const char *path, int copy,
+                       uint64_t uncounted)
 {
     uint8_t text[BLOCK_BUFFER_BYTES];
     struct bad_range range = {0};
-    uint64_t uncounted = content_is_coded(content) ? content_size(content) : 0;
+
     int result;
     for (uint64_t block = 0, end; (result = content_next_data(content, &block, &end)) > 0;) {
         for (uint64_t span; block < end; block += span) {
@@ -97,11 +86,11 @@ static bool report_status(struct check *check, struct content *content, const ch
 {
     struct blob_status status = content_status(content).stored;
     if (status.torn || status.stepped_back)
-        report(check, FINDING_UNFINISHED, path,
-               "its last change did not reach the disk, or is being made now");
+        finding_report(check, FINDING_UNFINISHED, path,
+                       "its last change did not reach the disk, or is being made now");
     if (status.mended)
-        report(check, FINDING_DAMAGED, path,
-               "a flipped bit in its header or index; no byte is lost");
+        finding_report(check, FINDING_DAMAGED, path,
+                       "a flipped bit in its header or index; no byte is lost");
     return status.mended;
 }
 
@@ -111,18 +100,19 @@ static int check_file(struct check *check, const struct entry *entry, const char
     int result = store_read_entry(check->store, entry, &content);
     check->files++;
     if (error_is_format(result) || result == -EIO) {
-        report(check, FINDING_DAMAGED, path, "all bytes: %s", error_text(result));
+        finding_report(check, FINDING_DAMAGED, path, "all bytes: %s", error_text(result));
         check->damaged++;
         return 0;
     }
     if (result)
         return result;
+    bool is_plain = entry_kind(entry) == CONTENT_PLAIN;
     check->bytes += content_size(content);
     int copy = check->out >= 0 ? salvage_file(check->out, path, content_size(content)) : -1;
     if (check->out >= 0 && copy < 0)
         result = copy;
-    else if (content_is_coded(content) || copy >= 0)
-        result = read_blocks(check, content, path, copy);
+    else if (!is_plain || copy >= 0)
+        result = read_blocks(check, content, path, copy, is_plain ? 0 : content_size(content));
     if (result >= 0 && report_status(check, content, path))
         result = 1;
     if (copy >= 0)
@@ -136,12 +126,14 @@ static int check_file(struct check *check, const struct entry *entry, const char
 static void check_twin(struct check *check, const struct entry *entry, const char *path)
 {
     struct entry twin;
-    if (twin_find(entry, &twin) < 0)
+    if (twin_find(entry, &twin) < 0 && twin_find_packed(check->store, entry, &twin) < 0)
         return;
-    if (twin_is_equal(check->store, entry, &twin))
-        report(check, FINDING_LEFTOVER, path, "%s is a hidden copy of it", twin.stored_name);
+    bool merges = S_ISDIR(entry->status.st_mode) && S_ISDIR(twin.status.st_mode);
+    const char *name = twin.member ? "a packed entry" : twin.stored_name;
+    if (merges || twin_is_equal(check->store, entry, &twin))
+        finding_report(check, FINDING_LEFTOVER, path, "%s is a hidden copy of it", name);
     else
-        report(check, FINDING_CONFLICT, path, "it hides %s, which differs", twin.stored_name);
+        finding_report(check, FINDING_CONFLICT, path, "it hides %s, which differs", name);
     entry_close(&twin);
 }
 
@@ -163,17 +155,30 @@ static bool is_litter(const struct entry *entry, const char *path)
     return found;
 }
 
+static int check_other(struct check *check, const struct entry *entry, const char *path)
+{
+    char target[PATH_MAX] = "";
+    int result = S_ISLNK(entry->status.st_mode) ? store_read_link(check->store, entry, target) : 0;
+    if (error_is_format(result)) {
+        finding_report(check, FINDING_DAMAGED, path, "its target: %s", error_text(result));
+        check->damaged++;
+        return 0;
+    }
+    return result < 0 || check->out < 0 ? MIN(result, 0)
+                                        : salvage_entry(check->out, entry, target, path);
+}
+
 static int visit(void *context, const struct entry *entry, const char *path)
 {
     struct check *check = context;
     check_twin(check, entry, path);
     int error = 0;
     if (is_litter(entry, path))
-        report(check, FINDING_LEFTOVER, path, "left by another tool");
+        finding_report(check, FINDING_LEFTOVER, path, "left by another tool");
     else if (S_ISREG(entry->status.st_mode))
         error = check_file(check, entry, path);
-    else if (check->out >= 0)
-        error = salvage_entry(check->out, entry, path);
+    else
+        error = check_other(check, entry, path);
     return error ? note_failure(check, path, error) : 0;
 }
 
@@ -182,128 +187,111 @@ static int leave(void *context, int dir, const char *path)
     struct check *check = context;
     char *inner = dir_has_store(dir) ? path_join(path, STORE_FOLDER) : NULL;
     if (inner)
-        report(check, FINDING_LEFTOVER, inner,
-               "of another backing directory; not shown in the mount");
+        finding_report(check, FINDING_LEFTOVER, inner,
+                       "of another backing directory; not shown in the mount");
     free(inner);
     if (check->out >= 0)
         salvage_folder_metadata(check->out, path, dir);
     return 0;
 }
 
-static bool is_needed(struct check *check, uint64_t id)
+static int leave_packed(void *context, const struct member *folder, const char *path)
 {
-    uint64_t current;
-    struct needs needs = {0};
-    bool needed = (books_current(check->store, &current) == 0 && current == id) ||
-                  needs_find(check->store, check->job, &needs) < 0 || needs_book(&needs, id);
-    usage_free(&needs.usage);
-    return needed;
+    struct check *check = context;
+    if (check->out >= 0)
+        salvage_packed_metadata(check->out, path, folder);
+    return 0;
 }
 
-/* A crash while a book is stored or removed leaves one copy, of a book that nothing needs. */
-static void check_book(struct check *check, uint64_t id)
+static int note_trouble(void *context, const char *path, int error)
 {
-    for (int copy = 0; copy < BOOK_COPIES; copy++) {
-        struct book_file file;
-        struct codec *codec = NULL;
-        int error = books_read_copy(check->store, id, copy, &file);
-        if (!error)
-            error = book_file_unpack(&file, false, &codec);
-        char path[NAME_MAX];
-        (void)snprintf(path, sizeof path, STORE_FOLDER "/%s", books_name(id, copy).text);
-        if (error == -E_NO_BOOK && !is_needed(check, id)) {
-            report(check, FINDING_LEFTOVER, path, "missing, but no file needs it");
-        } else if (error) {
-            report(check, FINDING_DAMAGED, path, "%s",
-                   error == -E_NO_BOOK ? "missing" : error_text(error));
-            check->damaged++;
-        }
-        codec_free(codec);
-        free(file.bytes);
-    }
+    struct check *check = context;
+    if (!error_is_format(error))
+        return note_failure(check, path, error);
+    finding_report(check, FINDING_DAMAGED, path, "some of its entries: %s", error_text(error));
+    check->damaged++;
+    return 0;
 }
 
-static void check_books(struct check *check)
+static struct walker walker_of(struct check *check)
 {
-    uint64_t *ids;
-    size_t count;
-    uint64_t current;
-    int error = books_list(check->store, &ids, &count);
-    int unknown = books_current(check->store, &current);
-    bool listed = false;
-    for (size_t i = 0; i < count; i++) {
-        check_book(check, ids[i]);
-        listed |= !unknown && ids[i] == current;
-    }
-    if (!unknown && !listed)
-        check_book(check, current);
-    if (unknown && unknown != -ENOENT) {
-        report(check, FINDING_DAMAGED, STORE_FOLDER "/" CURRENT_FILE, "%s", error_text(unknown));
-        check->damaged++;
+    return (struct walker){visit, note_trouble, check, leave, leave_packed, .job = check->job};
+}
+
+/* Takes a path in the mount, or the same with the ending of its blob, which it cuts off. */
+static int check_name(struct check *check, struct folder folder, const char *name, char *path)
+{
+    struct walker walker = walker_of(check);
+    if (!*name || strcmp(name, ".") == 0)
+        return walk_folder(check->store, folder, *name ? path : "", &walker);
+    struct entry entry;
+    int error = strcmp(name, "..") ? folder_find(check->store, folder, name, &entry) : -EINVAL;
+    if (error == -ENOENT && name_blob_stem(name)) {
+        path[strlen(path) - strlen(BLOB_SUFFIX)] = '\0';
+        error = folder_find(check->store, folder, name, &entry);
     }
     if (error)
-        (void)note_failure(check, STORE_FOLDER, error);
-    free(ids);
+        return error;
+    entry_close(&entry);
+    return walk_entry(check->store, folder, name, path, &walker);
 }
 
-static void list_leftovers(struct check *check, const char *folder, const char *what)
-{
-    struct names names = {0};
-    int dir = fd_open(check->store->folder, folder, O_PATH | O_DIRECTORY, 0);
-    if (dir >= 0)
-        (void)names_list_raw(dir, &names);
-    for (size_t i = 0; i < names.count; i++) {
-        char path[2 * NAME_MAX];
-        (void)snprintf(path, sizeof path, STORE_FOLDER "/%s/%s", folder, names.items[i]);
-        report(check, FINDING_LEFTOVER, path, "%s", what);
-    }
-    names_free(&names);
-    fd_close(dir);
-}
-
-/* A path in the mount, or the same with the ending of its blob. */
-static int check_path(struct check *check, const struct walker *walker, const char *given)
+static int check_path(struct check *check, const char *given)
 {
     char *path = strdup(given + strspn(given, "/"));
     for (size_t length = path ? strlen(path) : 0; length > 0 && path[length - 1] == '/';)
         path[--length] = '\0';
     bool climbs = path && (strstr(path, "/../") || !strncmp(path, "../", 3));
     const char *name;
-    int dir = path && !climbs ? walk_open_parent(check->store->root, path, &name) : -EINVAL;
-    struct entry entry;
-    int error = dir < 0 ? dir : entry_find(dir, *name ? name : ".", &entry);
-    if (error == -ENOENT && dir >= 0 && name_blob_stem(name)) {
-        path[strlen(path) - strlen(BLOB_SUFFIX)] = '\0';
-        error = entry_find(dir, name, &entry);
-    }
-    if (!error) {
-        entry_close(&entry);
-        if (strcmp(entry.name, "..") == 0)
-            error = -EINVAL;
-        else
-            error = strcmp(entry.name, ".") ? walk_entry(dir, name, path, walker)
-                                            : walk_tree(dir, *name ? path : "", walker);
-    }
-    fd_close(dir);
+    struct folder folder = {-1, 0};
+    int error = path && !climbs
+                    ? folder_open_parent(check->store, check->store->top, path, &name, &folder)
+                    : -EINVAL;
+    if (!error)
+        error = check_name(check, folder, name, path);
+    fd_close(folder.fd);
     free(path);
     return error ? note_failure(check, given, error) : 0;
 }
 
-int check_run(struct check *check, const char *const *paths, int count)
+static int check_stranded(void *context, struct folder folder, const char *name)
+{
+    struct check *check = context;
+    struct walker walker = walker_of(check);
+    finding_report(check, FINDING_LEFTOVER, name,
+                   "no path leads to these packed files; 'hufffs --pack' gives them this one");
+    return walk_folder(check->store, folder, name, &walker);
+}
+
+static int check_all(struct check *check)
 {
     struct store *store = check->store;
+    bool has_packs = store->catalog && !store->is_part;
+    struct table reached;
+    struct walker walker = walker_of(check);
+    walker.reached = &reached;
+    if (has_packs)
+        check_packs(check);
+    int error = table_init(&reached);
+    if (!error)
+        error = walk_folder(store, store->top, "", &walker);
+    if (!error && has_packs)
+        error = stranded_visit(store, &reached, check_stranded, check);
+    table_free_notes(&reached);
+    return error;
+}
+
+int check_run(struct check *check, const char *const *paths, int count)
+{
     check_books(check);
-    if (!store->is_part) {
-        list_leftovers(check, TEMP_FOLDER, "a temporary file, which the next mount removes");
-        list_leftovers(check, KEPT_FOLDER,
-                       "content that was set aside; delete it if you do not need it");
-    }
-    struct walker walker = {visit, note_failure, .context = check, .leave = leave,
-                            .job = check->job};
-    job_begin(check->job, "checking", count == 0 ? totals_of_blobs(store, check->job) : 0, true);
-    int error = count == 0 ? walk_tree(store->root, "", &walker) : 0;
+    if (!check->store->is_part)
+        check_leftovers(check);
+
+    job_begin(check->job, "checking", count == 0 ? totals_of_coded(check->store, check->job) : 0,
+              true);
+    int error = count == 0 ? check_all(check) : 0;
     for (int i = 0; i < count && !error; i++)
-        error = check_path(check, &walker, paths[i]);
+        error = check_path(check, paths[i]);
     job_end(check->job);
     return !error && check->out >= 0 ? check_call(syncfs(check->out)) : error;
 }

@@ -90,6 +90,14 @@ static int visit(void *context, const struct entry *entry, const char *path)
     return job_advance(search->job, 1);
 }
 
+static int add_pack(struct search *search, struct pack *pack)
+{
+    int error = pack_load(pack);
+    if (error)
+        return note_doubt(search, pack_name(pack->number, PACK_SUFFIX).text, error);
+    return usage_add_pack(&search->needs->usage, pack);
+}
+
 int needs_find(struct store *store, struct job *job, struct needs *needs)
 {
     struct search search = {store, job, needs, NULL};
@@ -100,7 +108,9 @@ int needs_find(struct store *store, struct job *job, struct needs *needs)
     int error = kept >= 0 ? walk_tree(kept, STORE_FOLDER "/" KEPT_FOLDER, &walker) : kept;
     fd_close(kept);
     if (!error || error == -ENOENT)
-        error = walk_tree(store->root, "", &walker);
+        error = walk_folder(store, store->top, "", &walker);
+    for (size_t i = 0; store->catalog && i < store->catalog->count && !error; i++)
+        error = add_pack(&search, store->catalog->packs[i]);
     job_end(job);
     return error;
 }

@@ -2,6 +2,7 @@
 
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/content/member_meta.h"
 #include "core/content/meta.h"
 
 #include <fcntl.h>
@@ -20,23 +21,14 @@ static void make_parents(int out, const char *path)
     }
 }
 
-static int make_entry(int out, const struct entry *entry, const char *path)
+int salvage_entry(int out, const struct entry *entry, const char *target, const char *path)
 {
-    char target[PATH_MAX] = {0};
     mode_t mode = entry->status.st_mode;
+    make_parents(out, path);
     if (S_ISDIR(mode))
         return mkdirat(out, path, S_IRWXU) == 0 || errno == EEXIST ? 0 : last_error();
-    if (!S_ISLNK(mode))
-        return check_call(mknodat(out, path, mode, entry->status.st_rdev));
-    if (readlinkat(entry->dir, entry->stored_name, target, sizeof target - 1) < 0)
-        return last_error();
-    return check_call(symlinkat(target, out, path));
-}
-
-int salvage_entry(int out, const struct entry *entry, const char *path)
-{
-    make_parents(out, path);
-    return make_entry(out, entry, path);
+    return check_call(S_ISLNK(mode) ? symlinkat(target, out, path)
+                                    : mknodat(out, path, mode, entry->status.st_rdev));
 }
 
 int salvage_file(int out, const char *path, uint64_t size)
@@ -54,5 +46,13 @@ void salvage_folder_metadata(int out, const char *path, int from)
     int fd = fd_open(out, path, O_PATH, 0);
     if (fd >= 0)
         (void)meta_copy(from, fd);
+    fd_close(fd);
+}
+
+void salvage_packed_metadata(int out, const char *path, const struct member *from)
+{
+    int fd = fd_open(out, path, O_PATH, 0);
+    if (fd >= 0)
+        (void)member_meta_apply(from, fd);
     fd_close(fd);
 }

@@ -41,20 +41,46 @@ static int count_space(void *context, const struct entry *entry, const char *pat
 /* 1 if this is another name of a file that was counted. */
 static int was_counted(struct table *linked, const struct stat *status)
 {
-    if (!S_ISREG(status->st_mode) || status->st_nlink < 2)
+    return S_ISREG(status->st_mode) && status->st_nlink > 1
+               ? table_note(linked, status->st_dev, status->st_ino)
+               : 0;
+}
+
+/* The packs are counted with our folder. For a part of the tree, each member has its share. */
+static int count_member(struct counting *counting, const struct stat *status)
+{
+    struct stats *stats = counting->stats;
+    uint64_t share = counting->store->is_part ? (uint64_t)status->st_blocks * S_BLKSIZE : 0;
+    stats->disk_bytes += share;
+    stats->stored_bytes += share;
+    if (!S_ISREG(status->st_mode))
         return 0;
-    if (table_find(linked, status->st_dev, status->st_ino))
-        return 1;
-    struct table_link *link = malloc(sizeof *link);
-    if (link)
-        table_add(linked, link, status->st_dev, status->st_ino);
-    return link ? 0 : -ENOMEM;
+    stats->files++;
+    stats->packed_files++;
+    stats->packed_bytes += (uint64_t)status->st_size;
+    stats->logical_bytes += (uint64_t)status->st_size;
+    return job_advance(counting->job, (uint64_t)status->st_size);
+}
+
+static int count_packs(struct counting *counting, const struct catalog *catalog)
+{
+    int error = 0;
+    for (size_t i = 0; i < catalog->count && !error; i++) {
+        struct pack *pack = catalog->packs[i];
+        error = pack_load(pack);
+        error = error ? note_unreadable(counting, pack_name(pack->number, PACK_SUFFIX).text, error)
+                      : usage_add_pack(&counting->stats->usage, pack);
+    }
+    counting->stats->packs = catalog->count;
+    return error;
 }
 
 static int visit(void *context, const struct entry *entry, const char *path)
 {
     struct counting *counting = context;
     struct stats *stats = counting->stats;
+    if (entry->member)
+        return count_member(counting, &entry->status);
     int error = was_counted(&counting->linked, &entry->status);
     if (error)
         return MIN(error, 0);
@@ -83,23 +109,22 @@ static int visit(void *context, const struct entry *entry, const char *path)
     return error ? note_unreadable(counting, path, error) : job_advance(counting->job, size);
 }
 
-static void dispose_link(struct table_link *link)
-{
-    free(link);
-}
-
 int stats_count(struct store *store, struct job *job, struct stats *stats)
 {
     struct counting counting = {store, job, stats, {0}};
     struct walker walker = {visit, note_unreadable, .context = &counting, .job = job};
     struct stat status;
-    *stats = (struct stats){.disk_bytes = (uint64_t)store->root_status.st_blocks * S_BLKSIZE};
+    *stats = (struct stats){.disk_bytes = fstat(store->top.fd, &status) == 0
+                                              ? (uint64_t)status.st_blocks * S_BLKSIZE
+                                              : 0};
     int error = table_init(&counting.linked);
-    job_begin(job, "counting", totals_of_blobs(store, job), true);
+    job_begin(job, "counting", totals_of_coded(store, job), true);
     if (!error)
-        error = walk_tree(store->root, "", &walker);
+        error = walk_folder(store, store->top, "", &walker);
+    if (!error && store->catalog && !store->is_part)
+        error = count_packs(&counting, store->catalog);
     job_end(job);
-    table_free(&counting.linked, dispose_link);
+    table_free_notes(&counting.linked);
     if (!error && store->folder >= 0 && !store->is_part && fstat(store->folder, &status) == 0) {
         stats->disk_bytes += (uint64_t)status.st_blocks * S_BLKSIZE;
         walker.visit = count_space;
@@ -121,8 +146,10 @@ int stats_try_new_book(struct store *store, struct job *job)
     struct codec *current;
     struct learned trial;
     int percent = 0;
+    if (store->catalog)
+        return 0;
     (void)books_load_current(store, &current);
-    if (learn_book_of_tree(store->root, TRIAL_BYTES, job, &trial) == 0) {
+    if (learn_book_of_tree(store->top.fd, TRIAL_BYTES, false, job, &trial) == 0) {
         int64_t now = train_estimate(&trial.sample, current, job);
         int64_t then = train_estimate(&trial.sample, trial.codec, job);
         int64_t saved =

@@ -12,6 +12,9 @@ struct stats {
     uint64_t disk_bytes;
     uint64_t plain_files;
     uint64_t plain_bytes;
+    uint64_t packed_files;
+    uint64_t packed_bytes;
+    size_t packs;
     struct usage usage;
     struct names unreadable; /* each is a failure of the job too */
 
@@ -26,8 +29,9 @@ int stats_count(struct store *store, struct job *job, struct stats *stats);
 void stats_free(struct stats *stats);
 
 /*
- * The percentage that a new book would save, or 0 if that is not worth a word. It really trains
- * one, on a sample, and codes the sample with both. A larger sample would do better.
+ * The percentage that a new book would save, or 0 if that is not worth a word or the tree is
+ * packed. It really trains one, on a sample, and codes the sample with both. A larger sample would
+ * do better.
  */
 int stats_try_new_book(struct store *store, struct job *job);
 

@@ -1,4 +1,4 @@
-/* Counting a tree before a long job, so that its progress has a total. */
+/* Quick counts of a tree, to give a long job its total or its result. */
 #ifndef HUFFFS_TOTALS_H
 #define HUFFFS_TOTALS_H
 
@@ -7,7 +7,11 @@
 /* The size of a regular file's content, or 0 if it cannot be read. */
 uint64_t totals_of_entry(struct store *store, const struct entry *entry);
 
-/* The content of all blobs, in bytes. It is 0, at no cost, unless the job wants totals. */
-uint64_t totals_of_blobs(struct store *store, struct job *job);
+/* The content of all blobs and packed files, in bytes. It is 0, at no cost, unless the job wants
+ * totals. */
+uint64_t totals_of_coded(struct store *store, struct job *job);
+
+/* What du counts for a folder, as far as it can be read. */
+uint64_t totals_on_disk(const char *path);
 
 #endif

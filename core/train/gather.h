@@ -1,4 +1,4 @@
-/* Draws a sample from files and trees: from plain files and from the content of blobs alike. */
+/* Draws a sample from files and trees: from plain files, blobs and packs alike. */
 #ifndef HUFFFS_GATHER_H
 #define HUFFFS_GATHER_H
 
@@ -11,6 +11,7 @@ struct gather_options {
     bool recursive;
     bool quiet;                /* no warnings */
     const struct stat *output; /* a file to leave out; may be NULL */
+    bool joins;                /* small files are sampled end to end, as they lie in a pack */
 };
 
 /*

@@ -16,10 +16,12 @@ int learn_book(const char *const *paths, int count, const struct learn_options *
     return error ? error : book_file_unpack(&learned->file, true, &learned->codec);
 }
 
-int learn_book_of_tree(int dir, size_t sample_bytes, struct job *job, struct learned *learned)
+int learn_book_of_tree(int dir, size_t sample_bytes, bool joins, struct job *job,
+                       struct learned *learned)
 {
     struct fd_path path = fd_path(dir);
-    const struct learn_options options = {{.recursive = true, .quiet = true}, sample_bytes, false};
+    const struct learn_options options = {
+        {.recursive = true, .quiet = true, .joins = joins}, sample_bytes, false};
     return learn_book(&(const char *){path.text}, 1, &options, job, learned);
 }
 

@@ -22,7 +22,8 @@ int learn_book(const char *const *paths, int count, const struct learn_options *
                struct job *job, struct learned *learned);
 
 /* The same for all that can be read below a folder, with no warnings. */
-int learn_book_of_tree(int dir, size_t sample_bytes, struct job *job, struct learned *learned);
+int learn_book_of_tree(int dir, size_t sample_bytes, bool joins, struct job *job,
+                       struct learned *learned);
 
 void learned_free(struct learned *learned);
 
