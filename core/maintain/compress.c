@@ -17,16 +17,16 @@ bool compress_needs_book(struct store *store)
 int compress_train(struct store *store, struct job *job)
 {
     struct learned learned;
-    int error = learn_book_of_tree(store->root, 0, job, &learned);
+    int error = learn_book_of_tree(store->root, 0, store->catalog != NULL, job, &learned);
     if (!error)
         error = guard_switch_book(store, &learned.file, learned.codec);
     learned_free(&learned);
     return error;
 }
 
-int compress_tree(struct store *store, struct job *job)
+int compress_changed(struct store *store, struct job *job, uint64_t since_ms)
 {
-    struct plan plan = {store, job, .kind = CONTENT_BLOB};
+    struct plan plan = {store, job, .kind = CONTENT_BLOB, .since_ms = since_ms};
     int error = plan_clear_twins(&plan);
     if (!error)
         error = plan_make(&plan);
@@ -34,5 +34,12 @@ int compress_tree(struct store *store, struct job *job)
         error = migrate(&plan);
     plan_free(&plan);
     /* The blobs that it took over from an interrupted run may have another book. */
-    return !error && job->failures == 0 && plan.adopted ? compress_tree(store, job) : error;
+    if (!error && job->failures == 0 && plan.adopted)
+        error = compress_tree(store, job);
+    return first_error(error, plan.count > 0);
+}
+
+int compress_tree(struct store *store, struct job *job)
+{
+    return first_error(compress_changed(store, job, 0), 0);
 }

@@ -11,9 +11,13 @@ bool compress_needs_book(struct store *store);
 int compress_train(struct store *store, struct job *job);
 
 /*
- * Turns every file into a blob of that book. Those that it must leave are failures of the job. No
- * mount may be serving the store.
+ * Turns every loose file into a blob of that book. Those that it must leave are failures of the
+ * job. No mount may be serving the store.
  */
 int compress_tree(struct store *store, struct job *job);
+
+/* The same, but it passes over blobs that have not changed since then. Returns 0 if that was all.
+ */
+int compress_changed(struct store *store, struct job *job, uint64_t since_ms);
 
 #endif

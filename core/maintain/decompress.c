@@ -5,6 +5,7 @@
 #include "core/content/meta.h"
 #include "core/maintain/migrate.h"
 #include "core/maintain/needs.h"
+#include "core/maintain/unpack.h"
 #include "core/store/books.h"
 #include "core/store/open.h"
 #include "core/store/sync.h"
@@ -114,16 +115,10 @@ static void name_doubt(struct job *job, const char *path, int error)
 
 static int leave_book(struct store *store, struct job *job, uint64_t id)
 {
-    struct book_file file = {0};
-    int error = -E_NO_BOOK;
-    for (int copy = 0; copy < BOOK_COPIES && error; copy++) {
-        free(file.bytes);
-        error = books_read_copy(store, id, copy, &file);
-    }
-    if (error) {
-        free(file.bytes);
+    struct book_file file;
+    int error = books_read(store, id, &file);
+    if (error)
         return error_is_format(error) ? 0 : error; /* it is lost already */
-    }
     (void)mkdirat(store->root, LEFT_FOLDER, S_IRWXU);
     int dir = fd_open(store->root, LEFT_FOLDER, O_PATH | O_DIRECTORY, 0);
     struct book_name name = books_name(id, 0);
@@ -155,7 +150,9 @@ static int leave_needed_books(struct store *store, struct job *job)
 static int decode_all(struct store *store, struct job *job)
 {
     struct plan plan = {store, job, .kind = CONTENT_PLAIN};
-    int error = plan_clear_twins(&plan);
+    int error = unpack_tree(store, job);
+    if (!error)
+        error = plan_clear_twins(&plan);
     if (!error)
         error = keep_strangers(store);
     if (!error)

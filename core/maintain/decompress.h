@@ -1,7 +1,7 @@
 /*
- * Moving a tree out. First every blob becomes plain, and the directory stays mountable. Then the
- * entries that lay aside take their true names. Some now look like blobs, so the file LEAVING_FILE
- * records that no later run may decode them.
+ * Moving a tree out. First every packed entry and every blob becomes plain, and the directory stays
+ * mountable. Then the entries that lay aside take their true names. Some now look like blobs, so
+ * the file LEAVING_FILE records that no later run may decode them.
  */
 #ifndef HUFFFS_DECOMPRESS_H
 #define HUFFFS_DECOMPRESS_H

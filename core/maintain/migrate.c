@@ -4,6 +4,7 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/base/parallel.h"
+#include "core/content/ctime.h"
 #include "core/content/use.h"
 #include "core/maintain/recode.h"
 #include "core/store/entry_content.h"
@@ -11,6 +12,7 @@
 #include "core/store/twins.h"
 #include "core/store/walk.h"
 
+#include <fcntl.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -40,10 +42,9 @@ static void site_close(struct site *site)
     close(site->dir);
 }
 
-static int site_open(const struct planned *file, size_t index, struct site *site)
+static int site_open_as(const struct planned *file, size_t index, bool was_blob, struct site *site)
 {
     const char *name;
-    bool was_blob = file->kind == CONTENT_BLOB;
     site->dir = walk_open_parent(file->conversion.store->root, file->paths.items[index], &name);
     if (site->dir < 0)
         return site->dir;
@@ -58,6 +59,11 @@ static int site_open(const struct planned *file, size_t index, struct site *site
     if (error)
         site_close(site);
     return error;
+}
+
+static int site_open(const struct planned *file, size_t index, struct site *site)
+{
+    return site_open_as(file, index, file->kind == CONTENT_BLOB, site);
 }
 
 static bool has_outside_links(const struct planned *file)
@@ -215,8 +221,23 @@ static int take_step(struct batch *batch, int (*step)(struct planned *, const st
     return 0;
 }
 
+/* It goes last, as any other change of the blob would void it. */
+static void keep_ctime(const struct planned *file)
+{
+    struct site site;
+    if (site_open_as(file, 0, true, &site) < 0)
+        return;
+    int fd = entry_open(&site.old, O_PATH);
+    if (fd >= 0)
+        (void)ctime_store(fd, file->ctime, false);
+    fd_close(fd);
+    site_close(&site);
+}
+
 static void finish(struct planned *file)
 {
+    bool is_new_blob =
+        file->conversion.has_result && !file->failed && file->conversion.kind == CONTENT_BLOB;
     bool withdraws = file->conversion.has_result && file->failed && file->retired == 0;
     for (size_t i = 0; withdraws && i < file->paths.count; i++) {
         struct site site;
@@ -226,6 +247,8 @@ static void finish(struct planned *file)
         }
     }
     conversion_end(&file->conversion);
+    if (is_new_blob)
+        keep_ctime(file);
 }
 
 /* Once a batch is built it is finished, even if the job is cancelled: the rest is quick. */

@@ -6,7 +6,6 @@
 #include "core/base/memory.h"
 #include "core/base/mounts.h"
 #include "core/base/path.h"
-#include "core/content/meta.h"
 #include "core/maintain/totals.h"
 #include "core/store/entry_content.h"
 #include "core/store/twins.h"
@@ -68,12 +67,7 @@ static int clear_twins(void *context, const struct entry *entry, const char *pat
     bool under_way = entry_is_blob(&twin) && !entry_is_blob(entry) && twin.status.st_nlink > 1 &&
                      twin_is_equal(plan->store, entry, &twin);
     entry_close(&twin);
-    struct meta_kept kept;
-    int error = under_way ? 0 : meta_unlock_dir(entry->parent, &kept);
-    if (!under_way && !error) {
-        error = twins_dismiss(plan->store, entry);
-        meta_restore(entry->parent, &kept);
-    }
+    int error = under_way ? 0 : twins_dismiss_unseen(plan->store, entry);
     return error ? fail(plan, path, error) : 0;
 }
 
@@ -95,6 +89,7 @@ static struct planned *add_file(struct plan *plan, const struct entry *entry)
     file->kind = entry_kind(entry);
     file->is_remote = !store_reaches(store, entry->dir);
     file->size = totals_of_entry(store, entry);
+    file->ctime = store_entry_ctime(entry);
     file->conversion = (struct conversion){
         store, plan->kind, entry->status, .syncs_itself = store->sync_each_file || file->is_remote};
     plan->bytes += file->size;
@@ -113,7 +108,10 @@ static int add_name(struct plan *plan, const struct entry *entry, const char *pa
 static int visit(void *context, const struct entry *entry, const char *path)
 {
     struct plan *plan = context;
-    if (!S_ISREG(entry->status.st_mode))
+    struct timespec changed = entry->status.st_ctim;
+    if (!S_ISREG(entry->status.st_mode) ||
+        (entry_is_blob(entry) && plan->since_ms > 0 &&
+         changed.tv_sec * 1000 + changed.tv_nsec / 1000000 <= (int64_t)plan->since_ms))
         return 0;
     if (plan->kind == CONTENT_BLOB || entry_is_blob(entry))
         return add_name(plan, entry, path);

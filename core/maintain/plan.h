@@ -11,6 +11,7 @@ struct planned {
     enum content_kind kind; /* of its old form */
     bool is_remote; /* it lies on a filesystem that is mounted inside the backing directory */
     uint64_t size;
+    struct timespec ctime; /* as programs see it */
 
     struct conversion conversion;
     size_t retired; /* how many names have lost their old form */
@@ -18,11 +19,12 @@ struct planned {
     bool failed;
 };
 
-/* Set the first three fields, and zeros for the rest. Files that fail are told to the job. */
+/* Set the first four fields, and zeros for the rest. Files that fail are told to the job. */
 struct plan {
     struct store *store;
     struct job *job;
     enum content_kind kind; /* the form that they are to get */
+    uint64_t since_ms;      /* if not 0, blobs that have not changed since then are left out */
 
     struct planned **files;
     size_t count;
