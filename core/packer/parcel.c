@@ -1,0 +1,94 @@
+#include "core/packer/parcel.h"
+
+#include "core/base/error.h"
+#include "core/base/memory.h"
+#include "core/content/member_meta.h"
+#include "core/store/folder.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/param.h>
+#include <unistd.h>
+
+uint64_t parcel_weight(const struct parcel *parcel)
+{
+    size_t xattr_bytes =
+        parcel->self ? parcel->self->xattrs.size : (parcel->old ? parcel->old->xattrs.size : 0);
+    return MAX(parcel->size + xattr_bytes, LEAST_WEIGHT);
+}
+
+int parcel_add(struct packing *run, struct parcel parcel, const char *name)
+{
+    if (array_reserve(&run->parcels, &run->capacity, run->count + 1, sizeof parcel) < 0 ||
+        !(parcel.name = strdup(name)))
+        return -ENOMEM;
+    run->parcels[run->count++] = parcel;
+    run->bytes += parcel.size;
+    run->weight += parcel_weight(&parcel);
+    return 0;
+}
+
+static int by_place(const struct parcel *a, const struct parcel *b)
+{
+    return member_compare(&(struct member){a->folder, .name = a->name},
+                          &(struct member){b->folder, .name = b->name});
+}
+
+static int by_place_loose_first(const void *left, const void *right)
+{
+    const struct parcel *a = left;
+    const struct parcel *b = right;
+    int order = by_place(a, b);
+    return order ? order : (a->old != NULL) - (b->old != NULL);
+}
+
+void parcels_sort(struct packing *run)
+{
+    for (struct parcel *parcel = run->parcels; parcel && parcel < run->parcels + run->count;
+         parcel++)
+        parcel->folder = parcel->origin ? parcel->origin->number : parcel->old->folder;
+    if (run->count > 0)
+        qsort(run->parcels, run->count, sizeof *run->parcels, by_place_loose_first);
+    size_t kept = 0;
+    for (size_t i = 0; i < run->count; i++) {
+        if (kept > 0 && by_place(&run->parcels[kept - 1], &run->parcels[i]) == 0)
+            free(run->parcels[i].name);
+        else
+            run->parcels[kept++] = run->parcels[i];
+    }
+    run->count = kept;
+}
+
+int origin_open(struct packing *run, const struct origin *origin, struct folder *folder)
+{
+    int error = folder_open_parent(run->store, run->store->top, origin->path, &(const char *){NULL},
+                                   folder);
+    return !error && folder->fd < 0 ? -ENOENT : error;
+}
+
+/* We must be able to give it its group again, when it is made loose. */
+bool parcel_is_allowed(const struct packing *run, const struct stat *status,
+                       const struct column *xattrs)
+{
+    struct attributes attributes = member_meta_of(status);
+    struct xattrs list = xattrs ? (struct xattrs){xattrs->bytes, xattrs->size} : (struct xattrs){0};
+    return attributes_are_valid(&attributes) &&
+           keeper_may_hold(run->store->catalog->keeper, &attributes, list) &&
+           (geteuid() == 0 || status->st_gid == getegid() || group_member(status->st_gid));
+}
+
+void packing_free(struct packing *run)
+{
+    for (size_t i = 0; i < run->origin_count; i++) {
+        free(run->origins[i]->path);
+        free(run->origins[i]->name);
+        free(run->origins[i]->xattrs.bytes);
+        free(run->origins[i]);
+    }
+    for (size_t i = 0; i < run->count; i++)
+        free(run->parcels[i].name);
+    free(run->origins);
+    free(run->parcels);
+    table_free_notes(&run->doomed);
+    table_free_notes(&run->copies);
+}

@@ -1,0 +1,73 @@
+/* The state of one run of packing, which its steps share. */
+#ifndef HUFFFS_PARCEL_H
+#define HUFFFS_PARCEL_H
+
+#include "core/store/store.h"
+
+/* A real folder. */
+struct origin {
+    struct origin *parent; /* NULL at the top */
+    char *path;            /* with a slash at its end; empty at the top */
+    char *name;
+    size_t depth;
+    struct stat status;
+    struct column xattrs;
+    uint64_t number; /* 0 while it needs none */
+    uint64_t bytes;  /* of all files below it */
+    bool is_closed;  /* nothing below it may be packed */
+    bool stays;      /* real */
+    bool gains_members;
+    bool is_bound; /* it has its note, and no twin */
+};
+
+/* An entry on its way into a pack. */
+struct parcel {
+    uint64_t folder;
+    char *name;
+    uint32_t size;
+    struct origin *origin; /* the folder that it is loose in, or else */
+    struct member *old;    /* the member that it is now */
+    struct origin *self;   /* if it is a real folder */
+};
+
+struct packing {
+    struct store *store;
+    struct job *job;
+    bool book_is_fresh; /* it was trained on this very tree */
+
+    struct origin **origins; /* each before those below it */
+    size_t origin_count;
+    size_t origin_capacity;
+
+    struct parcel *parcels;
+    size_t count;
+    size_t capacity;
+    uint64_t bytes; /* of the parcels */
+    uint64_t weight;
+
+    struct table doomed; /* the numbers of the packs that are being replaced */
+    struct table copies; /* see batch.c */
+};
+
+/* A pack's worth. No parcel weighs less than the least, which bounds their number too. */
+enum { PACK_WEIGHT = 64 << 20, LEAST_WEIGHT = 1 << 10 };
+
+uint64_t parcel_weight(const struct parcel *parcel);
+
+/* Copies the name. */
+int parcel_add(struct packing *run, struct parcel parcel, const char *name);
+
+/* Puts them in the order of a roll. Of a loose one and a member with the same name, the first
+ * stays. */
+void parcels_sort(struct packing *run);
+
+/* Close its descriptor with fd_close(), whether this fails or not. */
+int origin_open(struct packing *run, const struct origin *origin, struct folder *folder);
+
+/* Whether a loose entry with this status and these attributes may become a member. */
+bool parcel_is_allowed(const struct packing *run, const struct stat *status,
+                       const struct column *xattrs);
+
+void packing_free(struct packing *run);
+
+#endif
