@@ -1,0 +1,230 @@
+#include "core/packer/write_pack.h"
+
+#include "core/base/checksum.h"
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "core/base/parallel.h"
+#include "core/base/status.h"
+#include "core/blob/book_cache.h"
+#include "core/store/packs.h"
+#include "core/train/train.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/param.h>
+#include <unistd.h>
+
+enum { OWN_BOOK_LEAST_BYTES = 1 << 20, OWN_BOOK_SAMPLE_BYTES = 32 << 20 };
+
+/* The text of a batch, coded with one book. */
+struct coding {
+    const struct batch *batch;
+    struct book_file own; /* with no bytes if the book is the store's */
+    struct codec *codec;
+    struct coder *coder;
+    uint8_t *blocks;
+    uint32_t *starts;
+    atomic_bool uses_book;
+    size_t size; /* with its own book */
+};
+
+static void coding_free(struct coding *coding)
+{
+    free(coding->own.bytes);
+    codec_free(coding->codec);
+    coder_free(coding->coder);
+    free(coding->blocks);
+    free(coding->starts);
+}
+
+static size_t block_size(const struct batch *batch, size_t block)
+{
+    return MIN(batch->roll.text_bytes - block * BLOCK_BYTES, BLOCK_BYTES);
+}
+
+static int encode_block(void *context, size_t block, unsigned thread)
+{
+    (void)thread;
+    struct coding *coding = context;
+    const struct batch *batch = coding->batch;
+    uint8_t *stored = coding->blocks + block * BLOCK_MAX_STORED_BYTES;
+    struct block_info info;
+    int size = coder_encode(coding->coder, batch->text + block * BLOCK_BYTES,
+                            block_size(batch, block), stored);
+    int error = size < 0 ? size : block_inspect(stored, (size_t)size, &info);
+    if (error)
+        return error;
+    coding->starts[block + 1] = (uint32_t)size;
+    if (info.mode == BLOCK_BOOK)
+        coding->uses_book = true;
+    return job_check(batch->run->job);
+}
+
+static int encode(struct coding *coding)
+{
+    size_t count = (size_t)blocks_in(coding->batch->roll.text_bytes);
+    coding->coder = coder_new(&(struct coder_options){.writing = coding->codec});
+    coding->blocks = malloc(count * BLOCK_MAX_STORED_BYTES + 1);
+    coding->starts = calloc(count + 1, sizeof *coding->starts);
+    if (!coding->coder || !coding->blocks || !coding->starts)
+        return -ENOMEM;
+    int error = parallel_for(count, coding->batch->run->job->threads, encode_block, coding);
+    for (size_t block = 0; block < count && !error; block++) {
+        memmove(coding->blocks + coding->starts[block],
+                coding->blocks + block * BLOCK_MAX_STORED_BYTES, coding->starts[block + 1]);
+        coding->starts[block + 1] += coding->starts[block];
+    }
+    coding->size = coding->starts[count] + coding->own.size;
+    return error;
+}
+
+static int train_own_book(struct coding *coding)
+{
+    const struct batch *batch = coding->batch;
+    struct job quiet = {.threads = batch->run->job->threads, .outer = batch->run->job};
+    struct sample sample = {.max_bytes = OWN_BOOK_SAMPLE_BYTES};
+    int error = 0;
+    for (size_t block = 0; block < blocks_in(batch->roll.text_bytes) && !error; block++) {
+        uint64_t lot = hash_bytes("", 0, block);
+        if (sample_wants(&sample, lot))
+            error = sample_add(&sample, lot, batch->text + block * BLOCK_BYTES,
+                               block_size(batch, block));
+    }
+    sample_finish(&sample);
+    if (!error)
+        error = train_book(&sample, false, &quiet, &coding->own);
+    sample_free(&sample);
+    return error ? error : book_file_unpack(&coding->own, true, &coding->codec);
+}
+
+/* A book that was just trained on little else cannot be beaten. */
+static bool own_book_may_pay(const struct batch *batch)
+{
+    uint64_t bytes = batch->roll.text_bytes;
+    return bytes >= OWN_BOOK_LEAST_BYTES &&
+           !(batch->run->book_is_fresh && bytes > batch->run->bytes / 2);
+}
+
+struct proof {
+    const struct batch *batch;
+    struct pack *pack;
+    struct coder *coder;
+};
+
+static int verify_block(void *context, size_t block, unsigned thread)
+{
+    (void)thread;
+    const struct proof *proof = context;
+    uint8_t text[BLOCK_BUFFER_BYTES];
+    int size = pack_read_block(proof->pack, proof->coder, block, text);
+    if (size < 0)
+        return size;
+    return memcmp(text, proof->batch->text + block * BLOCK_BYTES, (size_t)size) == 0 ? 0 : -EIO;
+}
+
+static bool is_same_member(const struct member *a, const struct member *b)
+{
+    const struct attributes *x = &a->attributes;
+    const struct attributes *y = &b->attributes;
+    return member_compare(a, b) == 0 && a->number == b->number && a->span.size == b->span.size &&
+           (a->span.size == 0 ||
+            (a->span.pack == b->span.pack && a->span.offset == b->span.offset)) &&
+           a->xattrs.size == b->xattrs.size &&
+           (a->xattrs.size == 0 || memcmp(a->xattrs.bytes, b->xattrs.bytes, a->xattrs.size) == 0) &&
+           x->mode == y->mode && x->uid == y->uid && x->gid == y->gid &&
+           same_time(x->atime, y->atime) && same_time(x->mtime, y->mtime) &&
+           same_time(x->ctime, y->ctime);
+}
+
+/* Its book comes from the disk too. */
+static int load_book(struct store *store, struct pack *pack, struct codec **codec)
+{
+    if (!pack_has_own_book(pack))
+        return pack->roll.has_book ? book_cache_find(store->books, pack->roll.book_id, codec) : 0;
+    struct book_file file;
+    int error = pack_read_book(pack, &file);
+    if (!error)
+        error = book_file_unpack(&file, false, codec);
+    free(file.bytes);
+    return error;
+}
+
+static int verify(const struct batch *batch, struct pack *pack)
+{
+    const struct roll *roll = &batch->roll;
+    struct codec *codec = NULL;
+    int error = pack_load(pack);
+    if (!error && (pack->roll.count != roll->count || pack->roll.text_bytes != roll->text_bytes))
+        error = -EIO;
+    for (size_t i = 0; i < roll->count && !error; i++)
+        error = is_same_member(&roll->members[i], &pack->roll.members[i]) ? 0 : -EIO;
+    if (!error)
+        error = load_book(batch->run->store, pack, &codec);
+    struct proof proof = {batch, pack,
+                          error ? NULL : coder_new(&(struct coder_options){.writing = codec})};
+    if (!error)
+        error = proof.coder ? parallel_for((size_t)blocks_in(roll->text_bytes),
+                                           batch->run->job->threads, verify_block, &proof)
+                            : -ENOMEM;
+    coder_free(proof.coder);
+    codec_free(codec);
+    return !error && pack->was_mended ? -EIO : error;
+}
+
+static int write_file(const struct batch *batch, const struct coding *coding, const char *name)
+{
+    struct store *store = batch->run->store;
+    struct roll roll = batch->roll;
+    roll.block_starts = coding->starts;
+    roll.has_book = coding->uses_book;
+    roll.book_id = roll.has_book ? codec_id(coding->codec) : 0;
+
+    uint8_t *file;
+    size_t size;
+    int fd = pack_assemble(batch->number, &roll,
+                           roll.has_book && coding->own.bytes ? &coding->own : NULL, coding->blocks,
+                           &file, &size);
+    if (fd == 0)
+        fd = store->temp_dir < 0
+                 ? store->temp_dir
+                 : fd_open(store->temp_dir, name, O_WRONLY | O_CREAT | O_EXCL, S_IRUSR | S_IWUSR);
+    int error = fd < 0 ? fd : fd_write(store_give_to_owner(store, fd), file, size, 0);
+    if (!error)
+        error = check_call(fsync(fd));
+    if (fd >= 0)
+        error = first_error(error, check_call(close(fd)));
+    free(file);
+    return error;
+}
+
+static int store_coding(const struct batch *batch, const struct coding *coding)
+{
+    struct store *store = batch->run->store;
+    struct pack_name name = pack_name(batch->number, PACK_SUFFIX);
+    struct pack *pack = pack_new(store->temp_dir, batch->number);
+    int error = pack ? write_file(batch, coding, name.text) : -ENOMEM;
+    if (!error)
+        error = verify(batch, pack);
+    if (error)
+        pack_free(pack);
+    else
+        error = packs_commit(store, pack);
+    if (error)
+        (void)unlinkat(store->temp_dir, name.text, 0);
+    return error;
+}
+
+int write_pack(struct batch *batch)
+{
+    struct coding shared = {batch, .codec = coder_writing(batch->run->store->coder)};
+    struct coding own = {batch, .size = SIZE_MAX};
+    int error = encode(&shared);
+    if (!error && own_book_may_pay(batch) && !(error = train_own_book(&own)))
+        error = encode(&own);
+    if (!error)
+        error = store_coding(batch, own.size < shared.size ? &own : &shared);
+    coding_free(&shared);
+    coding_free(&own);
+    return error;
+}
