@@ -6,12 +6,12 @@
 #include <signal.h>
 #include <stdlib.h>
 
-static int compress_then_mount(const struct options *options)
+static int move_in_then_mount(const struct options *options)
 {
     bool mounts = options->operand_count == 2;
     if (mounts && !start_is_possible(options->operands[0], options->operands[1]))
         return EXIT_FAILURE;
-    int status = verb_compress(options);
+    int status = (options->verb == VERB_PACK ? verb_pack : verb_compress)(options);
     if (mounts && status != EXIT_SUCCESS)
         complain("%s: not mounted", options->operands[1]);
     struct options mounting = *options;
@@ -25,11 +25,13 @@ int main(int argc, char **argv)
         [VERB_MOUNT] = start_mount,
         [VERB_UNMOUNT] = verb_unmount,
         [VERB_CHECK] = verb_check,
-        [VERB_COMPRESS] = compress_then_mount,
+        [VERB_COMPRESS] = move_in_then_mount,
         [VERB_DECOMPRESS] = verb_decompress,
         [VERB_STATS] = verb_stats,
         [VERB_SYNC] = verb_sync,
         [VERB_PRUNE] = verb_prune,
+        [VERB_PACK] = move_in_then_mount,
+        [VERB_CAT] = verb_cat,
         [VERB_REMOUNT] = verb_remount,
     };
     struct options options;

@@ -5,7 +5,6 @@
 #include "core/base/path.h"
 #include "core/blob/book_cache.h"
 #include "core/cli/book_option.h"
-#include "core/store/walk.h"
 #include "fs/commands/mounted.h"
 #include "fs/fuse/control.h"
 #include "fs/mount/log.h"
@@ -13,6 +12,7 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 int given_book_load(const char *path, bool for_encoding, struct given_book *book)
 {
@@ -43,6 +43,10 @@ static void explain(const char *path, enum store_access access, int error)
     else if (error == -E_DAMAGED)
         complain("%s: %s/version is damaged; restore it from a backup, or delete it", path,
                  STORE_FOLDER);
+    else if (error == -E_NO_PACK)
+        complain("%s: it was packed, but %s/" CATALOG_FILE
+                 " and its packs are lost; restore them from a backup",
+                 path, STORE_FOLDER);
     else if ((error == -EROFS || error == -EACCES) && access == STORE_WRITE)
         complain("%s: %s; make it writable, or mount it with -o ro", path, error_text(error));
     else
@@ -66,27 +70,6 @@ bool backing_is_mount(const char *path)
         complain("%s: it is %s hufffs mount, not a backing directory; that of the mount is %s",
                  path, mounted.is_point ? "a" : "in a", mounted.backing);
     return found;
-}
-
-int backing_resolve(const char *path, char resolved[PATH_MAX])
-{
-    struct mounted mounted;
-    (void)snprintf(resolved, PATH_MAX, "%s", path);
-    if (!find_mount(path, &mounted))
-        return 0;
-    (void)mounted_ask(&mounted, IOCTL_CHECKPOINT,
-                      NULL); /* so that open files count as they are now */
-    const char *name;
-    char *inside = path_join(mounted.inside, ".");
-    int root = open(mounted.backing, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    int dir = root < 0 ? last_error() : (inside ? walk_open_parent(root, inside, &name) : -ENOMEM);
-    int error = dir < 0 ? dir : fd_real_path(dir, resolved);
-    if (error)
-        complain("%s: it is in a mount of %s: %s", path, mounted.backing, error_text(error));
-    fd_close(dir);
-    fd_close(root);
-    free(inside);
-    return error;
 }
 
 /* Our folders hold files that are no part of the tree, or are stored under other names. */
@@ -114,6 +97,21 @@ int backing_open(const char *path, enum store_access access, bool even_leaving,
         complain("%s: it is partly decompressed; run 'hufffs --decompress' again to finish", path);
         (void)store_close(*store);
         error = -EBUSY;
+    }
+    return error;
+}
+
+int backing_peek(const char *path, struct store **store)
+{
+    struct mounted mounted;
+    if (!find_mount(path, &mounted))
+        return backing_open(path, STORE_PEEK, false, store);
+    (void)mounted_ask(&mounted, IOCTL_CHECKPOINT,
+                      NULL); /* so that open files count as they are now */
+    int error = backing_open(mounted.backing, STORE_PEEK, false, store);
+    if (!error && (error = store_narrow(*store, mounted.inside))) {
+        complain("%s: it is in a mount of %s: %s", path, mounted.backing, error_text(error));
+        (void)store_close(*store);
     }
     return error;
 }
@@ -164,4 +162,12 @@ int backing_close(const char *path, struct store *store, bool failed)
     if (error)
         log_line("%s: cannot sync: %s", path, error_text(error));
     return error || failed ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+const char *backing_path_in_mount(const char *backing, const char *given)
+{
+    size_t prefix = strlen(backing);
+    bool has_prefix = strncmp(given, backing, prefix) == 0 &&
+                      (given[prefix] == '/' || backing[prefix - 1] == '/');
+    return has_prefix && (*given == '/' || access(given, F_OK) == 0) ? given + prefix : given;
 }

@@ -18,11 +18,9 @@ void given_book_free(struct given_book *book);
 /* Whether `path` is a hufffs mount or a folder in one, and no backing directory. It says so. */
 bool backing_is_mount(const char *path);
 
-/*
- * For a command that only reads: gives the place in the backing directory of a mount or a folder in
- * one, and else `path` itself.
+/* For a command that only reads. It takes a mount too, or a folder in one, and keeps to that part.
  */
-int backing_resolve(const char *path, char resolved[PATH_MAX]);
+int backing_peek(const char *path, struct store **store);
 
 /* Refuses a mount, and a directory that is half decompressed unless `even_leaving`. */
 int backing_open(const char *path, enum store_access access, bool even_leaving,
@@ -34,6 +32,9 @@ int backing_open(const char *path, enum store_access access, bool even_leaving,
  */
 int backing_begin(const char *path, struct store *store, const struct given_book *book,
                   unsigned coding_flags);
+
+/* A path may be given as it is in the mount, or starting with BACKING. */
+const char *backing_path_in_mount(const char *backing, const char *given);
 
 /* Closes the store, and returns the exit status. */
 int backing_close(const char *path, struct store *store, bool failed);

@@ -58,16 +58,6 @@ static void print_finding(struct job *job, enum finding kind, const char *path, 
     say("%s: %s: %s", kinds[kind], path, text);
 }
 
-/* A path may be given as it is in the mount, or starting with BACKING. */
-static const char *path_in_mount(const char *backing, const char *given)
-{
-    size_t prefix = strlen(backing);
-    bool has_prefix = strncmp(given, backing, prefix) == 0 &&
-                      (given[prefix] == '/' || backing[prefix - 1] == '/') &&
-                      access(given, F_OK) == 0;
-    return has_prefix ? given + prefix : given;
-}
-
 static int run(struct check *check, const struct options *options)
 {
     const char *backing = options->operands[0];
@@ -77,7 +67,7 @@ static int run(struct check *check, const struct options *options)
                  backing);
     const char **paths = calloc((size_t)count + 1, sizeof *paths);
     for (int i = 0; paths && i < count; i++)
-        paths[i] = path_in_mount(backing, options->operands[i + 1]);
+        paths[i] = backing_path_in_mount(backing, options->operands[i + 1]);
     int error = paths ? check_run(check, paths, count) : -ENOMEM;
     free(paths);
     if (error)
@@ -90,11 +80,10 @@ static int run(struct check *check, const struct options *options)
 
 int verb_check(const struct options *options)
 {
-    char backing[PATH_MAX];
+    const char *backing = options->operands[0];
     struct terminal terminal;
     struct check check = {.job = terminal_start(&terminal), .on_finding = print_finding, .out = -1};
-    if (backing_resolve(options->operands[0], backing) < 0 ||
-        backing_open(backing, STORE_PEEK, false, &check.store) < 0)
+    if (backing_peek(backing, &check.store) < 0)
         return EXIT_FAILURE;
     if (check.store->folder < 0)
         complain("%s has no %s folder; is it the backing directory?", backing, STORE_FOLDER);

@@ -1,32 +1,38 @@
-/* hufffs --compress. */
+/* hufffs --compress and --pack. */
 #include "core/maintain/compress.h"
 #include "core/base/error.h"
 #include "core/content/use.h"
 #include "core/maintain/plan.h"
+#include "core/maintain/totals.h"
+#include "core/packer/packer.h"
 #include "fs/commands/advice.h"
 #include "fs/commands/backing.h"
 #include "fs/commands/verbs.h"
 
 #include <stdlib.h>
 
-/* Returns false if it could not be done, which it has said. */
-static bool compress(const char *backing, struct store *store, struct job *job)
+static int compress(struct store *store, struct job *job)
 {
     int error = compress_needs_book(store) ? compress_train(store, job) : 0;
-    if (error) {
-        complain("cannot train a book: %s", error_text(error));
-        return false;
-    }
-    struct codec *book = coder_writing(store->coder); /* none if it is lost, which was said */
-    error = book ? compress_tree(store, job) : 0;
-    if (error)
-        complain("%s: %s", backing, error_text(error));
-    bool done = book && !error && job->failures == 0;
-    codec_free(book);
-    return done;
+    return error ? error : compress_tree(store, job);
 }
 
-int verb_compress(const struct options *options)
+/* Returns false if it could not be done, which it has said. */
+static bool run(const char *backing, struct store *store, struct job *job,
+                int (*work)(struct store *, struct job *))
+{
+    struct codec *book = coder_writing(store->coder);
+    bool book_is_lost = !book && !compress_needs_book(store); /* which was said */
+    codec_free(book);
+    int error = book_is_lost ? 0 : work(store, job);
+    if (error)
+        complain("%s: %s", backing, error_text(error));
+    return !book_is_lost && !error && job->failures == 0;
+}
+
+/* Returns the exit status. *has_begun says whether it may have changed anything. */
+static int move_in(const struct options *options, int (*work)(struct store *, struct job *),
+                   bool *has_begun)
 {
     const char *backing = options->operands[0];
     struct adviser adviser;
@@ -44,7 +50,27 @@ int verb_compress(const struct options *options)
                  backing);
     int error = backing_begin(backing, store, &book, 0);
     given_book_free(&book);
-    bool done = !error && compress(backing, store, job);
+    *has_begun = !error;
+    bool done = !error && run(backing, store, job, work);
     adviser_advise(&adviser);
     return backing_close(backing, store, !done);
+}
+
+int verb_compress(const struct options *options)
+{
+    return move_in(options, compress, &(bool){false});
+}
+
+int verb_pack(const struct options *options)
+{
+    const char *backing = options->operands[0];
+    if (backing_is_mount(backing))
+        return EXIT_FAILURE;
+    bool has_begun = false;
+    uint64_t before = totals_on_disk(backing);
+    int status = move_in(options, pack_tree, &has_begun);
+    if (has_begun)
+        say("%s: %s on disk before, %s now", backing, human_size(before).text,
+            human_size(totals_on_disk(backing)).text);
+    return finish_output(status); /* before a daemon inherits the buffer */
 }

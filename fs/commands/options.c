@@ -18,11 +18,13 @@ static const char help[] =
     "Usage: hufffs BACKING MOUNTPOINT [--book BOOK] [-f] [-o OPTIONS]\n"
     "       hufffs --unmount MOUNTPOINT\n"
     "       hufffs --sync PATH\n"
+    "       hufffs --pack BACKING [MOUNTPOINT] [--book BOOK]\n"
     "       hufffs --compress BACKING [MOUNTPOINT] [--book BOOK]\n"
     "       hufffs --prune BACKING\n"
     "       hufffs --decompress BACKING\n"
     "       hufffs --check BACKING [PATH...] [--salvage OUTDIR]\n"
     "       hufffs --stats BACKING [--json]\n"
+    "       hufffs --cat BACKING PATH...\n"
     "\n"
     "Serve the files of BACKING at MOUNTPOINT, and store what is written there compressed.\n"
     "\n"
@@ -36,12 +38,14 @@ static const char help[] =
     "\n"
     "  --unmount         unmount, and return when all data is on disk\n"
     "  --sync            return when all that was written to the mount of PATH is on disk\n"
+    "  --pack            take the least space: small files and folders go into packs\n"
     "  --compress        turn every file into a blob of the current book, training one if need be\n"
     "  --prune           remove the old books that no file needs\n"
-    "  --decompress      turn every blob back into a plain file, and remove all that is ours\n"
-    "  --check           verify every book and block; exit with 1 if there is damage\n"
+    "  --decompress      turn everything back into plain files, and remove all that is ours\n"
+    "  --check           verify every book, pack and block; exit with 1 if there is damage\n"
     "  --salvage OUTDIR  also write out all that still reads\n"
     "  --stats           count files, bytes and books; --json for programs\n"
+    "  --cat             print files, with no mount\n"
     "  -h, --help        print this help\n"
     "  -V, --version     print the version\n";
 
@@ -53,6 +57,8 @@ static const struct option long_options[] = {
     {"stats", no_argument, NULL, LONG_VERB + VERB_STATS},
     {"sync", no_argument, NULL, LONG_VERB + VERB_SYNC},
     {"prune", no_argument, NULL, LONG_VERB + VERB_PRUNE},
+    {"pack", no_argument, NULL, LONG_VERB + VERB_PACK},
+    {"cat", no_argument, NULL, LONG_VERB + VERB_CAT},
     {"book", required_argument, NULL, LONG_BOOK},
     {"salvage", required_argument, NULL, LONG_SALVAGE},
     {"json", no_argument, NULL, LONG_JSON},
@@ -73,6 +79,8 @@ static const struct {
     [VERB_STATS] = {1, 1, "one backing directory"},
     [VERB_SYNC] = {1, 1, "one path in a mount"},
     [VERB_PRUNE] = {1, 1, "one backing directory"},
+    [VERB_PACK] = {1, 2, "a backing directory, and a mountpoint if it is to be mounted"},
+    [VERB_CAT] = {2, INT_MAX, "a backing directory, and the paths of files in it"},
 };
 
 /* Options in fstab lines for mount(8) and systemd, and those on atime, which never moves. */
@@ -221,12 +229,13 @@ static int take_option(struct options *options, int option, char **argv)
 static int check_combination(const struct options *options)
 {
     enum verb verb = options->verb;
-    bool mounts = verb == VERB_MOUNT || (verb == VERB_COMPRESS && options->operand_count == 2);
+    bool moves_in = verb == VERB_COMPRESS || verb == VERB_PACK;
+    bool mounts = verb == VERB_MOUNT || (moves_in && options->operand_count == 2);
     if (options->operand_count < operands_of[verb].least ||
         options->operand_count > operands_of[verb].most)
         return usage_error("give %s", operands_of[verb].needs);
-    if (options->book && verb != VERB_MOUNT && verb != VERB_COMPRESS)
-        return usage_error("--book is only for mounting and --compress");
+    if (options->book && verb != VERB_MOUNT && !moves_in)
+        return usage_error("--book is only for mounting, --pack and --compress");
     if (options->json && verb != VERB_STATS)
         return usage_error("--json is only for --stats");
     if ((options->foreground || options->for_libfuse) && !mounts)

@@ -14,6 +14,8 @@ enum verb {
     VERB_STATS,
     VERB_SYNC,
     VERB_PRUNE,
+    VERB_PACK,
+    VERB_CAT,
     VERB_REMOUNT,
     VERBS
 };

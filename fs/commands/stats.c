@@ -56,7 +56,10 @@ static void print_json(const struct stats *stats, int new_book_percent, const ch
            stats->files, stats->logical_bytes, stats->stored_bytes, stats->disk_bytes, ratio(stats),
            stats->plain_files, stats->plain_bytes);
     print_books(stats, true);
-    printf("],\n  \"new_book_saves_percent\": %d,\n  \"unreadable\": [", new_book_percent);
+    printf("],\n  \"packed_files\": %" PRIu64 ",\n  \"packed_bytes\": %" PRIu64
+           ",\n  \"packs\": %zu",
+           stats->packed_files, stats->packed_bytes, stats->packs);
+    printf(",\n  \"new_book_saves_percent\": %d,\n  \"unreadable\": [", new_book_percent);
     for (size_t i = 0; i < stats->unreadable.count; i++) {
         fputs(i ? ", " : "", stdout);
         print_json_string(stdout, stats->unreadable.items[i]);
@@ -77,6 +80,9 @@ static void print_text(const struct stats *stats, int new_book_percent)
     print_size("space on disk", stats->disk_bytes);
     printf("ratio          %.2f\nplain files    %" PRIu64 " (%s)\n", ratio(stats),
            stats->plain_files, human_size(stats->plain_bytes).text);
+    if (stats->packed_files > 0)
+        printf("packed files   %" PRIu64 " (%s)\n", stats->packed_files,
+               human_size(stats->packed_bytes).text);
     print_books(stats, false);
     if (new_book_percent)
         printf("hint: a new book would store about %d%% less; make one with 'mkbook -R', and give "
@@ -87,10 +93,9 @@ static void print_text(const struct stats *stats, int new_book_percent)
 int verb_stats(const struct options *options)
 {
     const char *backing = options->operands[0];
-    char resolved[PATH_MAX];
+
     struct store *store;
-    if (backing_resolve(backing, resolved) < 0 ||
-        backing_open(resolved, STORE_PEEK, false, &store) < 0)
+    if (backing_peek(backing, &store) < 0)
         return EXIT_FAILURE;
     struct terminal terminal;
     struct job *job = terminal_start(&terminal);

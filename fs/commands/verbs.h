@@ -10,6 +10,8 @@ int verb_remount(const struct options *options);
 int verb_prune(const struct options *options);
 int verb_check(const struct options *options);
 int verb_compress(const struct options *options);
+int verb_pack(const struct options *options);
+int verb_cat(const struct options *options);
 int verb_decompress(const struct options *options);
 int verb_stats(const struct options *options);
 
