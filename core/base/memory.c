@@ -25,12 +25,13 @@ int array_reserve(void *array, size_t *capacity, size_t needed, size_t item_byte
 
 void *table_alloc(size_t bytes)
 {
-    size_t unit = bytes >= HUGE_PAGE_BYTES / 4 ? HUGE_PAGE_BYTES : CACHE_LINE_BYTES;
-    bytes = (bytes / unit + (bytes % unit != 0 || bytes == 0)) * unit;
-    void *table = aligned_alloc(unit, bytes);
-    if (!table)
+    bool is_large = bytes >= HUGE_PAGE_BYTES / 4;
+    void *table;
+    bytes = MAX(bytes, is_large ? HUGE_PAGE_BYTES
+                                : 1); /* what is past the last huge page gets small ones */
+    if (posix_memalign(&table, is_large ? HUGE_PAGE_BYTES : CACHE_LINE_BYTES, bytes) != 0)
         return NULL;
-    if (unit == HUGE_PAGE_BYTES)
+    if (is_large)
         (void)madvise(table, bytes, MADV_HUGEPAGE);
     return memset(table, 0, bytes);
 }

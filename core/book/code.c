@@ -22,23 +22,52 @@ static int compare_word(const void *key, uint32_t symbol)
 
 int code_init(struct code *code, const uint8_t *lengths, uint32_t symbols, unsigned max_bits)
 {
-    *code = (struct code){.symbols = symbols};
+    *code = (struct code){.symbols = symbols, .growing = PTHREAD_MUTEX_INITIALIZER};
     code->lengths = malloc(symbols);
     code->words = malloc(symbols * sizeof *code->words);
-    if (!code->lengths || !code->words || avl_init(&code->by_word, symbols) < 0)
+    if (!code->lengths || !code->words)
         return -ENOMEM;
     memcpy(code->lengths, lengths, symbols);
-    int error = huffman_words(lengths, symbols, max_bits, code->words);
+    return huffman_words(lengths, symbols, max_bits, code->words);
+}
 
-    /* Length by length is ascending order, which keeps the path of each insertion in the cache. */
-    for (unsigned bits = 1; bits <= max_bits; bits++) {
-        for (uint32_t symbol = 0; symbol < symbols && !error; symbol++) {
-            if (lengths[symbol] != bits)
+uint32_t code_rank(const struct code *code, uint32_t *ranked)
+{
+    uint32_t starts[HUFFMAN_MAX_BITS + 2] = {0}; /* of each length */
+    for (uint32_t symbol = 0; symbol < code->symbols; symbol++)
+        starts[code->lengths[symbol] + 1] += code->lengths[symbol] > 0;
+    for (unsigned bits = 1; bits <= HUFFMAN_MAX_BITS; bits++)
+        starts[bits + 1] += starts[bits];
+    for (uint32_t symbol = 0; symbol < code->symbols; symbol++)
+        if (code->lengths[symbol] > 0)
+            ranked[starts[code->lengths[symbol]]++] = symbol;
+    return starts[HUFFMAN_MAX_BITS + 1];
+}
+
+/* Length by length is ascending order, which keeps the path of each insertion in the cache. */
+static int grow_tree(struct code *code)
+{
+    int error = avl_init(&code->by_word, code->symbols);
+    for (unsigned bits = 1; bits <= HUFFMAN_MAX_BITS; bits++) {
+        for (uint32_t symbol = 0; symbol < code->symbols && !error; symbol++) {
+            if (code->lengths[symbol] != bits)
                 continue;
             struct word_key key = {code, code->words[symbol] << (32 - bits)};
             error = avl_insert(&code->by_word, symbol, compare_word, &key);
         }
     }
+    code->has_tree = !error;
+    return error;
+}
+
+int code_grow_tree(const struct code *code)
+{
+    if (code->has_tree)
+        return 0;
+    struct code *growing = (struct code *)code;
+    pthread_mutex_lock(&growing->growing);
+    int error = code->has_tree ? 0 : grow_tree(growing);
+    pthread_mutex_unlock(&growing->growing);
     return error;
 }
 

@@ -36,6 +36,10 @@ int codec_new(struct book *book, uint64_t id, bool for_encoding, struct codec **
 struct codec *codec_hold(const struct codec *codec);
 void codec_free(struct codec *codec);
 
+/* Frees all but the fast decoder's tables, which are a quarter of it. Nobody else may hold it yet.
+ */
+void codec_shed_book(struct codec *codec);
+
 /* About how much memory it takes. */
 size_t codec_bytes(const struct codec *codec);
 

@@ -1,4 +1,4 @@
-/* Compiles a book's trees into the fast tables. */
+/* Compiles a book into the fast tables. */
 #include "core/codec/codec.h"
 
 #include "core/base/error.h"
@@ -87,10 +87,11 @@ int codec_new(struct book *book, uint64_t id, bool for_encoding, struct codec **
     codec->references = 1;
 
     const struct code *code = book_code(book, CODE_MAIN);
+    codec->symbols = code->symbols;
     uint32_t *ranked = malloc(code->symbols * sizeof *ranked);
     int error = -ENOMEM;
     if (ranked) {
-        avl_list(&code->by_word, ranked);
+        (void)code_rank(code, ranked);
         error = compile_decoding(codec, ranked);
     }
     if (!error && for_encoding)
@@ -117,14 +118,20 @@ struct codec *codec_hold(const struct codec *codec)
     return held;
 }
 
+void codec_shed_book(struct codec *codec)
+{
+    book_free(codec->book);
+    codec->book = NULL;
+}
+
 size_t codec_bytes(const struct codec *codec)
 {
     enum { BOOK_BYTES_A_SYMBOL = 48 }; /* its two trees, its word, and where its token lies */
-    size_t a_symbol = BOOK_BYTES_A_SYMBOL + sizeof *codec->ops;
+    size_t a_symbol = sizeof *codec->ops + (codec->book ? BOOK_BYTES_A_SYMBOL : 0);
     if (codec->slots)
         a_symbol += sizeof *codec->slots + sizeof *codec->slot_bits + sizeof *codec->slot_of_symbol;
-    return sizeof *codec + 2 * codec->pool_bytes + phrases_bytes(&codec->phrases) +
-           a_symbol * book_code(codec->book, CODE_MAIN)->symbols;
+    return sizeof *codec + (codec->book ? 2 : 1) * codec->pool_bytes +
+           phrases_bytes(&codec->phrases) + a_symbol * codec->symbols;
 }
 
 uint64_t codec_id(const struct codec *codec)
@@ -139,5 +146,5 @@ const struct book *codec_book(const struct codec *codec)
 
 bool codec_is_empty(const struct codec *codec)
 {
-    return book_entry_count(codec->book) == 0;
+    return codec->symbols == SYMBOL_ENTRY;
 }

@@ -30,7 +30,8 @@ struct slot {
 };
 
 struct codec {
-    struct book *book;
+    struct book *book; /* NULL once it is shed */
+    uint32_t symbols;
     uint64_t id;
     atomic_uint references;
     size_t pool_bytes;

@@ -95,7 +95,7 @@ int decode_by_tree(const struct book *book, const struct frame *frame, uint8_t *
         else if (is_own)
             result = code_init(&own[kind], frame->codes.lengths[kind], small_code_symbols(kind),
                                SMALL_CODE_MAX_BITS);
-        if (!result)
+        if (!result && !(result = code_grow_tree(reading.codes[kind])))
             result = read_section(&reading, kind);
     }
     if (!result)

@@ -79,7 +79,7 @@ static int encode(struct coding *coding)
     return error;
 }
 
-static int train_own_book(struct coding *coding)
+static int train_own_book(struct coding *coding, const struct codec *shared)
 {
     const struct batch *batch = coding->batch;
     struct job quiet = {.threads = batch->run->job->threads, .outer = batch->run->job};
@@ -93,7 +93,7 @@ static int train_own_book(struct coding *coding)
     }
     sample_finish(&sample);
     if (!error)
-        error = train_book(&sample, false, &quiet, &coding->own);
+        error = train_adapt(&sample, shared, &quiet, &coding->own);
     sample_free(&sample);
     return error ? error : book_file_unpack(&coding->own, true, &coding->codec);
 }
@@ -220,7 +220,7 @@ int write_pack(struct batch *batch)
     struct coding shared = {batch, .codec = coder_writing(batch->run->store->coder)};
     struct coding own = {batch, .size = SIZE_MAX};
     int error = encode(&shared);
-    if (!error && own_book_may_pay(batch) && !(error = train_own_book(&own)))
+    if (!error && own_book_may_pay(batch) && !(error = train_own_book(&own, shared.codec)))
         error = encode(&own);
     if (!error)
         error = store_coding(batch, own.size < shared.size ? &own : &shared);

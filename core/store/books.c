@@ -143,8 +143,11 @@ int books_load_for_reading(void *context, uint64_t id, struct codec **codec)
 {
     struct store *store = context;
     int error = books_load(store, id, false, codec);
-    return error == -E_NO_BOOK && store->catalog ? pack_reader_load_book(store->catalog, id, codec)
-                                                 : error;
+    if (error == -E_NO_BOOK && store->catalog)
+        error = pack_reader_load_book(store->catalog, id, codec);
+    if (!error && !(store->coding_flags & CODING_BY_TREE))
+        codec_shed_book(*codec);
+    return error;
 }
 
 int books_load_current(struct store *store, struct codec **codec)

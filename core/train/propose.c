@@ -3,6 +3,7 @@
 #include "core/base/checksum.h"
 #include "core/base/error.h"
 #include "core/base/memory.h"
+#include "core/base/parallel.h"
 #include "core/codec/alphabet.h"
 
 #include <float.h>
@@ -11,6 +12,7 @@
 enum {
     MIN_WORD_USES = 2,
     MIN_PAIR_USES = 3,
+    ENTRIES_PER_TURN = 4096,
     WORD_TABLE_BITS = 21,
     WORD_PROBES = 16, /* a word that finds no place by then goes uncounted */
     PAIRS_PER_PASS = 8 << 20,
@@ -46,21 +48,53 @@ static float bits_without(const struct tally *tally, struct token entry, const u
     return escape_bits(entry.size);
 }
 
-void propose_entries(struct draft *draft, const struct tally *tally)
+struct pricing {
+    const struct tally *tally;
+    float *bits_without; /* by symbol */
+};
+
+static int price_entries(void *context, size_t turn, unsigned thread)
 {
-    /* The entries that are prefixes of this one, shortest first. They come just before it. */
+    (void)thread;
+    const struct pricing *pricing = context;
+    const struct tally *tally = pricing->tally;
+    uint32_t first = SYMBOL_ENTRY + (uint32_t)turn * ENTRIES_PER_TURN;
+
+    /* The entries that are prefixes of this one, shortest first. They come before it. */
     uint32_t prefixes[RUN_MAX_BYTES];
     unsigned depth = 0;
-    for (uint32_t symbol = SYMBOL_ENTRY; symbol < tally->symbols; symbol++) {
+    struct token start = book_token(tally->book, first);
+    for (uint32_t size = 1; size < start.size; size++)
+        if ((prefixes[depth] = book_find(tally->book, (struct token){start.bytes, size})) !=
+            AVL_NONE)
+            depth++;
+
+    for (uint32_t symbol = first; symbol < MIN(first + ENTRIES_PER_TURN, tally->symbols);
+         symbol++) {
         struct token entry = book_token(tally->book, symbol);
         while (depth > 0 && !is_prefix(book_token(tally->book, prefixes[depth - 1]), entry))
             depth--;
-        uint32_t count = tally->counts[CODE_MAIN][symbol];
-        if (count >= MIN_WORD_USES)
-            draft_offer(draft, entry, nothing, count,
-                        bits_without(tally, entry, prefixes, depth) - symbol_bits(tally, symbol));
+        if (tally->counts[CODE_MAIN][symbol] >= MIN_WORD_USES)
+            pricing->bits_without[symbol] = bits_without(tally, entry, prefixes, depth);
         prefixes[depth++] = symbol;
     }
+    return 0;
+}
+
+int propose_entries(struct draft *draft, const struct tally *tally, unsigned threads)
+{
+    struct pricing pricing = {tally, calloc(tally->symbols, sizeof(float))};
+    size_t turns = howmany(tally->symbols - SYMBOL_ENTRY, ENTRIES_PER_TURN);
+    int error =
+        pricing.bits_without ? parallel_for(turns, threads, price_entries, &pricing) : -ENOMEM;
+    for (uint32_t symbol = SYMBOL_ENTRY; symbol < tally->symbols && !error; symbol++) {
+        uint32_t count = tally->counts[CODE_MAIN][symbol];
+        if (count >= MIN_WORD_USES)
+            draft_offer(draft, book_token(tally->book, symbol), nothing, count,
+                        pricing.bits_without[symbol] - symbol_bits(tally, symbol));
+    }
+    free(pricing.bits_without);
+    return error;
 }
 
 void propose_used_entries(struct draft *draft, const struct tally *tally)

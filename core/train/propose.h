@@ -5,7 +5,7 @@
 #include "core/train/draft.h"
 
 /* The present entries, each at what it saves over being spelled with the others. */
-void propose_entries(struct draft *draft, const struct tally *tally);
+int propose_entries(struct draft *draft, const struct tally *tally, unsigned threads);
 
 /* The present entries that were used at all, whatever they save. */
 void propose_used_entries(struct draft *draft, const struct tally *tally);

@@ -29,17 +29,35 @@ static const uint8_t rounds[] = {
     WORDS, WORDS | PAIRS, GROW, GROW, GROW, GROW, GROW, MATCHES | WORDS, MATCHES, MATCHES | LAST,
 };
 
+/* A book for like text has the common phrases already. */
+static const uint8_t adapting_rounds[] = {GROW, GROW, GROW, MATCHES | WORDS, MATCHES | LAST};
+
 static int draft_next(const struct tally *tally, float book_weight, unsigned flags,
-                      struct book **book)
+                      unsigned threads, struct book **book)
 {
     struct draft draft = {.book_weight = book_weight};
-    (flags & LAST ? propose_used_entries : propose_entries)(&draft, tally);
-    int error = flags & WORDS ? propose_words(&draft, tally) : 0;
+    int error = flags & LAST ? 0 : propose_entries(&draft, tally, threads);
+    if (flags & LAST)
+        propose_used_entries(&draft, tally);
+    if (!error && flags & WORDS)
+        error = propose_words(&draft, tally);
     if (!error && flags & PAIRS)
         error = propose_pairs(&draft, tally);
     if (!error)
         error = draft_to_book(&draft, tally, book);
     draft_free(&draft);
+    return error;
+}
+
+/* Makes a better book than that of `codec`. */
+static int improve(const struct sample *sample, const struct codec *codec, unsigned flags,
+                   struct job *job, struct book **book)
+{
+    struct tally tally;
+    int error = tally_sample(&tally, codec, sample, flags & MATCHES, job);
+    if (!error)
+        error = draft_next(&tally, (float)sample_share(sample), flags, job->threads, book);
+    tally_free(&tally);
     return error;
 }
 
@@ -52,11 +70,7 @@ static int run_round(const struct sample *sample, unsigned flags, struct job *jo
     *book = NULL;
     if (error)
         return error;
-    struct tally tally;
-    error = tally_sample(&tally, codec, sample, flags & MATCHES, job);
-    if (!error)
-        error = draft_next(&tally, (float)sample_share(sample), flags, book);
-    tally_free(&tally);
+    error = improve(sample, codec, flags, job, book);
     codec_free(codec);
     return error;
 }
@@ -80,6 +94,19 @@ int train_book(const struct sample *sample, bool words_only, struct job *job,
         error = first_error(error, job_advance(job, 1));
     }
     job_end(job);
+    if (!error)
+        error = book_file_pack(book, file);
+    book_free(book);
+    return error;
+}
+
+int train_adapt(const struct sample *sample, const struct codec *start, struct job *job,
+                struct book_file *file)
+{
+    struct book *book = NULL;
+    int error = improve(sample, start, adapting_rounds[0], job, &book);
+    for (size_t round = 1; round < COUNT_OF(adapting_rounds) && !error; round++)
+        error = run_round(sample, adapting_rounds[round], job, &book);
     if (!error)
         error = book_file_pack(book, file);
     book_free(book);

@@ -9,6 +9,11 @@
 int train_book(const struct sample *sample, bool words_only, struct job *job,
                struct book_file *file);
 
+/* The same in half the time, starting from a book for other text. It tells the job of no progress.
+ */
+int train_adapt(const struct sample *sample, const struct codec *start, struct job *job,
+                struct book_file *file);
+
 /* The bytes that the sampled tree would take as blobs of this book (or none), the book left out. */
 int64_t train_estimate(const struct sample *sample, const struct codec *codec, struct job *job);
 

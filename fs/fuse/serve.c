@@ -28,6 +28,8 @@ enum {
     MAX_OPEN_FILES = 4096,
     SPARE_DESCRIPTORS = IDLE_DIR_LIMIT + 8 * REQUEST_THREADS,
     WAKE_SIGNAL = SIGUSR1,
+    /* Larger blocks go back to the system when freed. Otherwise loading books leaves great gaps. */
+    OWN_MAPPING_BYTES = DATA_MAX_REQUEST_BYTES * 3 / 2,
 };
 
 static void op_init(void *context, struct fuse_conn_info *connection)
@@ -154,6 +156,8 @@ int serve(struct mount *mount, size_t cache_bytes)
     take_signals(&stopper);
     umask(0);
     mallopt(M_ARENA_MAX, 2); /* or each thread keeps memory of its own */
+    mallopt(M_MMAP_THRESHOLD, OWN_MAPPING_BYTES);
+    mallopt(M_TRIM_THRESHOLD, 4 * OWN_MAPPING_BYTES);
     mount->kernel = &notifier_kernel;
     rwlock_init(&mount->names, RANK_NAMES);
     pthread_mutex_init(&mount->lock, NULL);

@@ -92,8 +92,10 @@ static int print_code(const struct code *code, enum code_kind kind, const struct
                       bool as_tree)
 {
     uint32_t *ranked = malloc(code->symbols * sizeof *ranked);
-    if (!ranked)
+    if (!ranked || code_grow_tree(code) < 0) {
+        free(ranked);
         return -ENOMEM;
+    }
     uint32_t count = avl_list(&code->by_word, ranked);
     struct printing printing = {code, kind, book, ranked};
     if (as_tree)

@@ -57,6 +57,7 @@ static void a_large_skewed_alphabet_is_limited_and_decodes(void **state)
     assert_ok(huffman_lengths(counts, SYMBOLS, HUFFMAN_MAX_BITS, lengths));
     struct code code;
     assert_ok(code_init(&code, lengths, SYMBOLS, HUFFMAN_MAX_BITS));
+    assert_ok(code_grow_tree(&code));
     assert_int_equal(lengths[SYMBOLS - 1], HUFFMAN_MAX_BITS);
     for (uint32_t i = 0; i < SYMBOLS; i++) {
         assert_int_equal(lengths[i] == 0, counts[i] == 0);
