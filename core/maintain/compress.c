@@ -14,10 +14,11 @@ bool compress_needs_book(struct store *store)
     return needs;
 }
 
-int compress_train(struct store *store, struct job *job)
+int compress_train(struct store *store, size_t sample_bytes, struct job *job)
 {
     struct learned learned;
-    int error = learn_book_of_tree(store->root, 0, store->catalog != NULL, job, &learned);
+    int error =
+        learn_book_of_tree(store->root, sample_bytes, store->catalog != NULL, job, &learned);
     if (!error)
         error = guard_switch_book(store, &learned.file, learned.codec);
     learned_free(&learned);

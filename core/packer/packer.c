@@ -10,6 +10,7 @@
 #include "core/store/books.h"
 #include "core/store/guard.h"
 #include "core/store/packs.h"
+#include "core/train/sample.h"
 
 #include <sys/param.h>
 #include <sys/statvfs.h>
@@ -62,10 +63,16 @@ static int prepare(struct packing *run)
         error = packs_drop_dead(store);
     if (!error)
         error = packs_enable(store);
-    if (!error)
-        error = guard_seal_books(store);
-    run->book_is_fresh = !error && compress_needs_book(store);
-    return run->book_is_fresh ? compress_train(store, run->job) : error;
+    return error ? error : guard_seal_books(store);
+}
+
+/* In a large tree each pack adapts the book to itself. A small one does for that, and mounts
+ * faster. */
+static int train(struct packing *run)
+{
+    run->book_is_fresh = compress_needs_book(run->store);
+    size_t sample_bytes = run->bytes > 2ULL * PACK_WEIGHT ? SAMPLE_MAX_BYTES / 4 : 0;
+    return run->book_is_fresh ? compress_train(run->store, sample_bytes, run->job) : 0;
 }
 
 /* The blobs that the last whole run has dealt with are not looked at again. */
@@ -90,6 +97,8 @@ int pack_tree(struct store *store, struct job *job)
     int error = prepare(&run);
     if (!error)
         error = survey_tree(&run);
+    if (!error)
+        error = train(&run);
     if (!error)
         error = choose_packs(&run);
     if (!error)

@@ -13,7 +13,7 @@
 
 static int compress(struct store *store, struct job *job)
 {
-    int error = compress_needs_book(store) ? compress_train(store, job) : 0;
+    int error = compress_needs_book(store) ? compress_train(store, 0, job) : 0;
     return error ? error : compress_tree(store, job);
 }
 

@@ -14,6 +14,7 @@
 enum {
     MAX_BUFFERS = DATA_MAX_REQUEST_BYTES / BLOCK_BYTES + 1,
     AHEAD_BLOCKS = 16,
+    OFFERED_BYTES = 2 * BLOCK_BYTES, /* the kernel would read as much ahead */
     SEQUENCE_SLACK_BYTES =
         512 << 10, /* the kernel's own read-ahead arrives a little out of order */
 };
@@ -107,6 +108,18 @@ int data_read(struct file *file, uint64_t offset, size_t size, data_receiver *re
                                                                              receive, context);
     file_unlock(file);
     return error;
+}
+
+void data_offer(struct file *file, data_receiver *receive, void *context)
+{
+    struct inode *inode = file->inode;
+    if (!inode->member)
+        return;
+    file_lock(file);
+    if (inode->member && file->content && inode->openings == 1 && inode->size > 0 &&
+        inode->size <= OFFERED_BYTES)
+        (void)read_direct(file, 0, inode->size, receive, context);
+    file_unlock(file);
 }
 
 static void raise_size(_Atomic uint64_t *size, uint64_t least)

@@ -16,6 +16,13 @@ int data_read(struct file *file, uint64_t offset, size_t size, data_receiver *re
               void *context);
 
 /*
+ * Call in an opening, before it is answered. If this is the first, and the file is small and
+ * packed, `receive` gets all of it. Nothing else can use the file meanwhile, so the kernel has no
+ * page of it.
+ */
+void data_offer(struct file *file, data_receiver *receive, void *context);
+
+/*
  * A `delayed` write comes from the kernel's cache, and its program has long been told that it
  * worked. Its failure is kept for close and fsync, as the kernel would tell just any one caller.
  */

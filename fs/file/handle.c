@@ -46,6 +46,7 @@ int handle_open(struct mount *mount, struct inode *inode, int flags, uid_t opene
                 struct handle **opened)
 {
     bool writes = (flags & O_ACCMODE) != O_RDONLY;
+    inode->openings++;
     struct handle *handle = malloc(sizeof *handle);
     struct file *file = handle ? file_get(mount, inode) : NULL;
     int error = file ? open_content(file, writes, fd) : -ENOMEM;

@@ -19,6 +19,17 @@ static void describe(struct handle *handle, struct fuse_file_info *info)
     info->noflush = !handle->writes;
 }
 
+/* That saves the request to read it, and the one for its status which follows a read. */
+static void fill_page_cache(void *context, const struct iovec *parts, int count)
+{
+    (void)count; /* direct content comes in one part */
+    const struct file *file = context;
+    struct fuse_bufvec bytes = FUSE_BUFVEC_INIT(parts->iov_len);
+    bytes.buf[0].mem = parts->iov_base;
+    (void)fuse_lowlevel_notify_store(file->mount->session, node_id(file->mount, file->inode), 0,
+                                     &bytes, 0);
+}
+
 static void op_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
 {
     struct handle *handle;
@@ -28,6 +39,8 @@ static void op_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *in
         reply_status(request, error);
         return;
     }
+    if (!handle->writes && !(info->flags & O_DIRECT))
+        data_offer(handle->file, fill_page_cache, handle->file);
     describe(handle, info);
     if (fuse_reply_open(request, info) != 0)
         handle_close(handle);

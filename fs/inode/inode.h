@@ -44,6 +44,7 @@ struct inode {
             struct file *file;
             struct content *content;      /* the file's while that is open, borrowed */
             unsigned writers;             /* handles that may write, and a truncation under way */
+            _Atomic uint64_t openings;    /* how many have begun since the kernel has known it */
             _Atomic uint64_t size;        /* of coded content, or of an open plain file */
             _Atomic uint64_t kernel_size; /* what the kernel has been led to believe */
             _Atomic enum capability capability;

@@ -10,19 +10,20 @@ from typing import List
 import corpora
 from common import WORK, note, run
 from mounts import measure_mounts
+from packs import measure_packs
 from report import Target, draw_chart, print_table
 from space import measure_space, report_space
 from speed import measure_codec, measure_training, train
 
-PARTS = ["space", "codec", "training", "mounts"]
+PARTS = ["space", "codec", "training", "mounts", "packs"]
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__, epilog="It works "
-                                     "in build/bench, or $BENCH_DIR, and needs about 8 GB there.")
+                                     "in build/bench, or $BENCH_DIR, and needs about 12 GB there.")
     parser.add_argument("folders", nargs="*", type=Path, metavar="DIR",
-                        help="your own text, in place of the Debian corpora")
-    parser.add_argument("--quick", action="store_true", help="about two minutes, on less text")
+                        help="your own text, in place of the usual corpora")
+    parser.add_argument("--quick", action="store_true", help="about three minutes, on less text")
     parser.add_argument("--logs", type=Path, metavar="DIR", help="add a corpus of log files")
     parser.add_argument("--only", choices=PARTS, action="append", help="run only this part")
     parser.add_argument("--chart", type=Path, metavar="FILE", help="draw the ratios as SVG")
@@ -73,6 +74,8 @@ def main() -> None:
     if "mounts" in parts:
         trees = own or [corpora.corpus(name) for name in (["code"] if quick else ["docs", "code"])]
         targets += measure_mounts([kernel] if kernel else own, trees, quick)
+    if "packs" in parts:
+        targets += measure_packs(texts, None if quick else kernel, quick)
     print_table("Targets", ["", "target", "measured", ""], [target.row() for target in targets])
 
 

@@ -55,6 +55,18 @@ class Hufffs(Filesystem):
         run(HUFFFS, "--unmount", self.mnt)
 
 
+class Packed(Filesystem):
+    """A backing directory that has its own book."""
+
+    name = "packed"
+
+    def mount(self) -> None:
+        run(HUFFFS, self.home, self.mnt)
+
+    def unmount(self) -> None:
+        run(HUFFFS, "--unmount", self.mnt)
+
+
 class Btrfs(Filesystem):
     name = "btrfs"
 

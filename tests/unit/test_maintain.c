@@ -5,6 +5,7 @@
 #include "core/maintain/decompress.h"
 #include "core/maintain/prune.h"
 #include "core/maintain/stats.h"
+#include "core/packer/packer.h"
 #include "core/store/entry_content.h"
 #include "core/store/guard.h"
 #include "core/store/open.h"
@@ -159,8 +160,13 @@ static int run_prune(struct store *store, struct job *job)
     return MIN(removed, 0);
 }
 
+static int run_train(struct store *store, struct job *job)
+{
+    return compress_train(store, 0, job);
+}
+
 static int (*const works[])(struct store *, struct job *) = {
-    compress_train, compress_tree, run_check, run_stats, run_prune,
+    run_train, compress_tree, run_check, run_stats, run_prune, pack_tree,
 };
 
 static void it_prints_nothing(void **state)
@@ -244,7 +250,7 @@ static uint64_t book_of_block(struct content *content, uint64_t block)
 static void the_writing_book_changes_under_an_open_file(void **state)
 {
     struct tree *tree = *state;
-    assert_ok(compress_train(tree->store, new_job(tree, 2, 0)));
+    assert_ok(compress_train(tree->store, 0, new_job(tree, 2, 0)));
     assert_ok(compress_tree(tree->store, new_job(tree, 2, 0)));
     struct content *content = open_file(tree, 0);
     uint64_t old_id = book_of_block(content, 0);
