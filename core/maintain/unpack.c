@@ -176,6 +176,8 @@ static int remove_folder(struct store *store)
 {
     if (unlinkat(store->folder, PACKS_FOLDER, AT_REMOVEDIR) == 0 || errno == ENOENT)
         return 0;
+    if (errno != ENOTEMPTY && errno != EEXIST)
+        return last_error();
     int kept = store_subfolder(store, KEPT_FOLDER);
     int error =
         kept < 0 ? kept : check_call(renameat(store->folder, PACKS_FOLDER, kept, PACKS_FOLDER));

@@ -50,7 +50,13 @@ int catalog_add(struct catalog *catalog, struct pack *pack);
 /* Frees a pack. Its files stay. */
 void catalog_drop(struct catalog *catalog, struct pack *pack);
 
-/* Whether a folder's number is from this catalog's series, which starts at random. */
+/* False if it was rebuilt from no pack at all. */
+static inline bool catalog_has_series(const struct catalog *catalog)
+{
+    return catalog->next_number > TOP_FOLDER + 1;
+}
+
+/* Whether a folder's number is from this catalog's series. With none, any number may be. */
 bool catalog_knows(const struct catalog *catalog, uint64_t folder);
 
 /* NULL if it has none of that number. */

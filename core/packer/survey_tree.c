@@ -195,6 +195,7 @@ static int bind(struct packing *run, const struct origin *origin)
 static int number_folders(struct packing *run)
 {
     struct catalog *catalog = run->store->catalog;
+    int error = packs_start_series(catalog);
     for (size_t i = 1; i < run->origin_count; i++) {
         struct origin *origin = run->origins[i];
         if (origin->number == 0 && (origin->gains_members || !origin->stays)) {
@@ -202,7 +203,8 @@ static int number_folders(struct packing *run)
             catalog->file_is_behind = true;
         }
     }
-    int error = packs_save(run->store); /* before any note has one of these numbers */
+    if (!error) /* before any note has one of these numbers */
+        error = packs_save(run->store);
     for (size_t i = 1; i < run->origin_count && !error; i++) {
         struct origin *origin = run->origins[i];
         if (origin->stays && origin->number != 0 && !origin->is_bound &&

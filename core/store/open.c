@@ -85,13 +85,17 @@ static int open_top(const struct store *store)
 
 static int open_folder(struct store *store)
 {
-    store->folder = fd_open(store->root, STORE_FOLDER, O_RDONLY | O_DIRECTORY, 0);
+    bool has_note = note_read(store->root, &(uint64_t){0}) == 0;
+    store->folder =
+        has_note ? -ENOENT : fd_open(store->root, STORE_FOLDER, O_RDONLY | O_DIRECTORY, 0);
     int top = store->folder == -ENOENT ? open_top(store) : -1;
     store->is_part = top >= 0;
     if (store->is_part && store->access == STORE_WRITE)
         store->folder = -E_NESTED; /* the outer one could not read blobs of a second set of books */
     else if (store->is_part)
         store->folder = fd_open(top, STORE_FOLDER, O_RDONLY | O_DIRECTORY, 0);
+    else if (has_note)
+        store->folder = -E_NO_PACK;
     else if (store->folder == -ENOENT && store->access == STORE_WRITE)
         store->folder = store_make_folder(store, &store->created);
     else if (store->folder == -ENOENT)

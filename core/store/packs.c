@@ -65,10 +65,11 @@ int packs_save(struct store *store)
     return held_add(store, CATALOG_FILE);
 }
 
-/* The numbers of each directory start at random, so that a note from another is known as such. */
-static int start_series(struct catalog *catalog)
+int packs_start_series(struct catalog *catalog)
 {
     uint64_t chance;
+    if (catalog_has_series(catalog))
+        return 0;
     if (getrandom(&chance, sizeof chance, 0) < 0)
         return last_error();
     catalog->next_number = NUMBER_LIMIT / 4 + chance % (NUMBER_LIMIT / 2);
@@ -82,7 +83,7 @@ int packs_enable(struct store *store)
     if (is_new && !(store->catalog = catalog_new()))
         return -ENOMEM;
     struct catalog *catalog = store->catalog;
-    int error = catalog->next_number == TOP_FOLDER + 1 ? start_series(catalog) : 0;
+    int error = is_new ? packs_start_series(catalog) : 0;
     if (!error && is_new) /* layout 2 with no catalog would mean that the packs are lost */
         error = packs_save(store);
     if (!error && is_new &&
