@@ -27,7 +27,7 @@ need_build_packages() {
 
 need_test_packages() {
     need_build_packages
-    need_packages libcmocka-dev python3-pytest python3-pytest-xdist git rsync sqlite3 fio acl attr \
+    need_packages libcmocka-dev python3-pytest python3-pytest-xdist git rsync sqlite3 fio acl attr gdb \
         e2fsprogs xfsprogs exfat-fuse exfatprogs
 }
 

@@ -17,6 +17,19 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "threads: worth running under ThreadSanitizer")
     config.addinivalue_line("markers", "syncs: fails if a sync is missing")
     config.addinivalue_line("markers", "disk: its outcome may depend on the backing filesystem")
+    config.addinivalue_line("markers", "packed_too: it also runs with the tree packed before each mount")
+    config.addinivalue_line("markers", "loose_only: packed_too does not hold for it")
+
+
+def pytest_generate_tests(metafunc):
+    marker = metafunc.definition.get_closest_marker
+    if marker("packed_too") and not marker("loose_only") and "site" in metafunc.fixturenames:
+        metafunc.parametrize("packs_first", [False, True], ids=["loose", "packed"])
+
+
+@pytest.fixture
+def packs_first():
+    return False
 
 
 @pytest.hookimpl(hookwrapper=True)
@@ -56,11 +69,12 @@ def books():
 
 
 @pytest.fixture
-def site(backing, scratch):
+def site(backing, scratch, packs_first):
     """Not mounted yet. Whatever is mounted at the end must unmount cleanly."""
     if not os.path.exists("/dev/fuse"):
         pytest.skip("needs /dev/fuse")
     made = Site(backing, scratch)
+    made.packs_first = packs_first
     try:
         yield made
         if made.daemon:

@@ -164,6 +164,7 @@ class Site:
         self.mnt = scratch / "mnt"
         self.log_path = scratch / "log"
         self.daemon = None
+        self.packs_first = False  # before each mount
         self.mnt.mkdir()
 
     def move_to(self, backing):
@@ -184,6 +185,8 @@ class Site:
             if descriptors:
                 resource.setrlimit(resource.RLIMIT_NOFILE, (descriptors, descriptors))
 
+        if self.packs_first:
+            self.pack()
         with open(self.log_path, "ab") as log:
             self.daemon = subprocess.Popen(
                 [FAULTY if fault else BUILD / "hufffs", "-f", self.backing, self.mnt, *arguments],
@@ -224,6 +227,17 @@ class Site:
 
     def check(self, *arguments, status=0):
         return run("hufffs", "--check", self.backing, *arguments, status=status)
+
+    def pack(self, *arguments, **options):
+        return run("hufffs", "--pack", self.backing, *arguments, **options)
+
+    def packs(self):
+        return sorted(self.store.glob("packs/*.pack"))
+
+    def loose(self):
+        """The paths in the backing directory that are not ours."""
+        paths = (path.relative_to(self.backing) for path in self.backing.rglob("*"))
+        return sorted(str(path) for path in paths if "@hufffs" not in path.parts)
 
     def descriptors(self):
         folder = Path(f"/proc/{self.daemon.pid}/fd")
@@ -314,3 +328,17 @@ def book_id(path):
 def clear(folder):
     for path in folder.iterdir():
         shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+
+
+def disk_bytes(path):
+    return int(run("du", "-sB1", path).text.split()[0])
+
+
+def many_files(root, count, size=3000, seed=0):
+    """Small files in a few folders. Returns the contents of `root`."""
+    pool = text(count * size, seed)
+    for number in range(count):
+        path = root / f"d{number % 3}/e{number % 2}/f{number}"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(pool[number * size:(number + 1) * size])
+    return contents(root)

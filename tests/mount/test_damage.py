@@ -96,7 +96,7 @@ def test_newer_formats_are_named(stored):
     fails(errno.EIO, (stored.mount() / "f").read_bytes)
     assert "f: written in a newer format" in stored.log
     stored.unmount()
-    (stored.store / "version").write_text("2\n")
+    (stored.store / "version").write_text("3\n")
     assert "newer format" in run("hufffs", stored.backing, stored.mnt, status=1).errors
 
 

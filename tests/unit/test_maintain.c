@@ -7,6 +7,7 @@
 #include "core/maintain/stats.h"
 #include "core/packer/packer.h"
 #include "core/store/entry_content.h"
+#include "core/store/folder.h"
 #include "core/store/guard.h"
 #include "core/store/open.h"
 #include "tests/support/books.h"
@@ -115,8 +116,9 @@ static struct content *open_file(struct tree *tree, int number)
     const char name[] = {(char)('a' + number), 0};
     struct entry entry;
     struct content *content;
-    assert_ok(entry_find(tree->store->root, name, &entry));
-    assert_ok(store_change_entry(tree->store, &entry, &content));
+    assert_ok(folder_find(tree->store, tree->store->top, name, &entry));
+    assert_ok(
+        (entry.member ? store_read_entry : store_change_entry)(tree->store, &entry, &content));
     entry_close(&entry);
     return content;
 }
@@ -166,7 +168,7 @@ static int run_train(struct store *store, struct job *job)
 }
 
 static int (*const works[])(struct store *, struct job *) = {
-    run_train, compress_tree, run_check, run_stats, run_prune, pack_tree,
+    run_train, compress_tree, run_check, run_stats, run_prune,
 };
 
 static void it_prints_nothing(void **state)
@@ -228,6 +230,28 @@ static void it_can_be_cancelled_anywhere(void **state)
     assert_true(assert_whole(tree) > 0);
 }
 
+static void packing_keeps_to_one_thread_and_can_be_cancelled_anywhere(void **state)
+{
+    struct tree *tree = *state;
+    int result;
+    int at = 1;
+    for (; (result = pack_tree(tree->store, new_job(tree, 1, at))) == -ECANCELED;
+         at += 1 + at / 8) {
+        assert_int_equal(tree->job.failures, 0);
+        assert_int_equal(tree->threads, 1);
+        assert_whole(tree);
+    }
+    assert_ok(result);
+    assert_true(at > FILES);
+    assert_int_equal(tree->store->catalog->count, 1);
+
+    reopen(tree, false);
+    assert_fails(decompress_tree(tree->store, new_job(tree, 1, 3)), ECANCELED);
+    reopen(tree, true);
+    assert_int_equal(assert_whole(tree), 0);
+    assert_fails(check_call(faccessat(tree->store->root, "a", F_OK, 0)), ENOENT);
+}
+
 static void a_cancelled_job_still_counts_its_failures(void **state)
 {
     struct job job = {.cancelled = true};
@@ -280,6 +304,7 @@ int main(void)
         on_tree(it_keeps_to_one_thread),
         on_tree(it_prints_nothing),
         on_tree(it_can_be_cancelled_anywhere),
+        on_tree(packing_keeps_to_one_thread_and_can_be_cancelled_anywhere),
         cmocka_unit_test(a_cancelled_job_still_counts_its_failures),
         on_tree(the_writing_book_changes_under_an_open_file),
     };
