@@ -11,7 +11,7 @@ import stat
 import pytest
 from harness import BLOCK, fails, noise, overwrite, run, shell, text, wait_for
 
-pytestmark = pytest.mark.disk
+pytestmark = [pytest.mark.disk, pytest.mark.packed_too]
 
 
 def fallocate(path, offset, length, *flags):

@@ -9,7 +9,7 @@ import stat
 import pytest
 from harness import contents, fails, make_tree, needs, needs_root, run, shell, snapshot, text
 
-pytestmark = pytest.mark.disk
+pytestmark = [pytest.mark.disk, pytest.mark.packed_too]
 
 NOREPLACE, EXCHANGE = 1, 2
 NAMES = ["n" * 251, "n" * 252, "n" * 255, "n" * 251 + ".hcz", "a", "a.hcz", "a.hcz.hcz", ".hcz",
@@ -112,6 +112,7 @@ def test_a_link_outlives_the_name_that_it_was_found_by(fs):
     os.close(fd)
 
 
+@pytest.mark.loose_only
 def test_inode_numbers_are_distinct_and_stable(fs):
     make_tree(fs.mnt)
     before = {path: path.lstat().st_ino for path in fs.mnt.rglob("*")}

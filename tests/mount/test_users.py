@@ -10,7 +10,7 @@ import struct
 import pytest
 from harness import BUILD, NOBODY, as_user, contents, needs, needs_root, run, shell
 
-pytestmark = needs_root
+pytestmark = [needs_root, pytest.mark.packed_too]
 
 ALICE, BOB, TEAM = 1201, 1202, 1300
 
@@ -23,6 +23,8 @@ def nobody(site):
         os.chown(path, NOBODY, NOBODY)
 
     def session(script):
+        if site.packs_first:
+            run(site.scratch / "hufffs", "--pack", site.backing, status=None, **as_user())
         run("mount.fuse3", site.backing, site.mnt, "-t", "fuse.hufffs", "-o",
             "setuid=nobody,drop_privileges", env={"PATH": f"{site.scratch}:{os.environ['PATH']}"})
         try:
@@ -84,6 +86,7 @@ def test_a_read_only_file_keeps_its_ctime(site, nobody):
     assert nobody("stat -c '%a %z' f") == seen
 
 
+@pytest.mark.loose_only
 @pytest.mark.parametrize("user, fits", [(ALICE, False), (0, True)])
 def test_only_root_appends_into_the_reserve(site, make_disk, user, fits):
     site.move_to(make_disk("ext4", None, "-m", "30").path / "backing").backing.chmod(0o777)
