@@ -160,3 +160,45 @@ def test_hcz(scratch, fault, books):
            "fsync .*/d", "unlinkat .*/d/f")
     run(FAULTY_HCZ, "-b", "-f", fault.path, cwd=scratch, env=fault.trace().environment)
     expect(fault, r"linkat .*/HuffmanCodebook\..*", f"fsync {scratch}", "renameat .*/HuffmanCodebook")
+
+
+PACKS, MARKS = "fsync .*/packs", r"fdatasync .*\.marks"
+
+
+def test_packing_repacking_and_unpacking(traced, fault):
+    shell("mkfifo d/fifo; seq 9000 > d/f; echo a > d/g", traced.backing)
+    hufffs(fault, "--pack", traced.backing)
+    expect(fault, "renameat .*/catalog", "renameat .*/version", "renameat .*/catalog",
+           "symlinkat .*/d/@hufffs", "fsync .*/d", r"fsync .*\.pack", r"fsync .*\.new", r"renameat .*\.marks",
+           PACKS, r"renameat .*\.pack", PACKS, "renameat .*/catalog", "unlinkat .*/d/f")
+    os.unlink(traced.mount() / "d/f")
+    traced.unmount()
+    hufffs(fault.trace(), "--pack", traced.backing)
+    expect(fault, r"renameat .*\.pack", r"pwrite64 .*\.marks", MARKS, r"renameat .*\.gone", PACKS,
+           r"unlinkat .*\.pack", "renameat .*/catalog", r"unlinkat .*\.gone")
+    hufffs(fault.trace(), "--decompress", traced.backing)
+    expect(fault, "create .*/tmp/.*", "syncfs .*", "renameat .*/d/g", "syncfs .*", r"pwrite64 .*\.marks")
+
+
+def test_changing_packed_entries(traced, fault):
+    shell("echo a > d/f; echo b > d/g; mkdir e; echo c > e/h", traced.backing)
+    traced.pack()
+    append(traced.mount(fault=fault) / "d/f", b"more")
+    expect(fault, "symlinkat .*/tmp/1/@hufffs", "fsync .*/tmp/1", "renameat .*/d", TOP, r"pwrite64 .*\.marks",
+           MARKS, "renameat .*/d/f.hcz", "fsync .*/d", r"pwrite64 .*\.marks", MARKS, "pwrite64 .*/d/f.hcz")
+    expect(fault, "fsync .*/tmp/0", "renameat .*/d/f.hcz")
+    fault.trace()
+    shell("rm -r d", traced.mnt)
+    expect(fault, r"pwrite64 .*\.marks", MARKS, "unlinkat .*/d/@hufffs")
+    fault.trace()
+    shell("rm e/h", traced.mnt)
+    run("hufffs", "--sync", traced.mnt)
+    expect(fault, r"pwrite64 .*\.marks", MARKS)
+
+
+def test_a_folder_gets_its_note_before_its_twin_dies(traced, fault):
+    (traced.backing / "d/f").write_bytes(CONTENT)
+    traced.pack()
+    (traced.backing / "d").mkdir()
+    os.rename(traced.mount(fault=fault) / "d", traced / "e")
+    expect(fault, "symlinkat .*/d/@hufffs", "fsync .*/d", TOP, r"pwrite64 .*\.marks", MARKS, "renameat .*/e")

@@ -1,8 +1,9 @@
 """What runs when the power is cut at a random moment. To add a workload, subclass Workload."""
 
 import os
+import shutil
 
-from harness import BLOCK, FAULTY, FAULTY_HCZ, contents, noise, run, snapshot, sync, text
+from harness import BLOCK, FAULTY, FAULTY_HCZ, append, contents, noise, run, shell, snapshot, sync, text
 from test_names import EXCHANGE, rename2
 
 POOL = text(4 * BLOCK) + noise(BLOCK)
@@ -43,12 +44,15 @@ class Edits(Workload):
 
     steps = 40
     plain_share = 0
+    packs = False
 
     def prepare(self):
         self.now = {name: self.piece() for name in ["a", "b", "c", "d", "e", "n" * 255]}
         plain = [name for name in self.now if self.chance.random() < self.plain_share]
         for name in plain:
             (self.site.backing / name).write_bytes(self.now[name])
+        if self.packs:
+            self.site.pack("--book", self.books[0])
         self.mount()
         for name in self.now:
             if name not in plain:
@@ -157,6 +161,51 @@ class FirstWrites(Edits):
     plain_share = 1
 
 
+class PackedEdits(Edits):
+    steps = 12
+    plain_share = 1
+    packs = True
+
+
+class PackedFolders(Workload):
+    """Each change is in a packed folder of its own, and is acknowledged by a sync."""
+
+    def prepare(self):
+        self.old = {f"{folder}/in/f": self.piece() for folder in "abcde"}
+        for name, content in self.old.items():
+            (self.site.backing / name).parent.mkdir(parents=True)
+            (self.site.backing / name).write_bytes(content)
+        self.site.pack("--book", self.books[0])
+        self.mount()
+        self.done = ""
+
+    def work(self):
+        top = self.site.mnt
+        changes = {"a": (lambda: append(top / "a/in/f", b"more"), "a/in/f"),
+                   "b": (lambda: shutil.rmtree(top / "b/in"), "b"),
+                   "c": (lambda: os.rename(top / "c/in", top / "c/out"), "c"),
+                   "d": (lambda: os.chmod(top / "d/in/f", 0o600), "d/in/f"),
+                   "e": (lambda: os.rename(top / "e/in/f", top / "e/in/g"), "e/in")}
+        for folder in self.chance.sample(list(changes), len(changes)):
+            change, synced = changes[folder]
+            change()
+            sync(top / synced)
+            self.done += folder
+
+    def verify(self):
+        self.site.check()
+        files = {name: content for name, content in contents(self.site.mount().mnt).items() if content}
+        old = self.old
+        new = {"a": {"a/in/f": old["a/in/f"] + b"more"}, "b": {}, "c": {"c/out/f": old["c/in/f"]},
+               "d": {"d/in/f": old["d/in/f"]}, "e": {"e/in/g": old["e/in/f"]}}
+        for folder, after in new.items():
+            found = {name: content for name, content in files.items() if name[0] == folder}
+            before = {f"{folder}/in/f": old[f"{folder}/in/f"]}
+            assert found == after or (found == before and folder not in self.done), folder
+        assert "d" not in self.done or (self.site / "d/in/f").stat().st_mode == 0o100600
+        self.site.unmount()
+
+
 class SqliteJournal(Workload):
     mode = "delete"
 
@@ -230,6 +279,32 @@ class Decompress(Compress):
         if not self.finished:
             run("hufffs", *self.words)
         assert self.view(self.site.backing) == self.before
+
+
+class Pack(Compress):
+    def prepare(self):
+        (self.site.backing / "e/in").mkdir(parents=True)
+        (self.site.backing / "e/in/f").write_bytes(self.piece())
+        (self.site.backing / "e/l").symlink_to("target")
+        super().prepare()
+        self.words[0] = "--pack"
+
+
+class Repack(Pack):
+    def prepare(self):
+        super().prepare()
+        run("hufffs", *self.words)
+        shell("cp b e/copy; rm b d/c; echo more >> e/in/f", self.site.mount().mnt)
+        self.before = self.view(self.site.mnt)
+        self.site.unmount()
+
+
+class Unpack(Repack):
+    def prepare(self):
+        super().prepare()
+        self.words = ["--decompress", self.site.backing]
+
+    verify = Decompress.verify
 
 
 class HczRemove(Workload):
