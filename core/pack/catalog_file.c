@@ -114,7 +114,9 @@ static int add_unlisted(struct catalog *catalog, uint64_t number)
 {
     struct pack *pack = pack_new(catalog->dir, number);
     int error = pack ? pack_load(pack) : -ENOMEM;
-    if (!error || error == -E_DAMAGED)
+    if (error == -E_DAMAGED) /* so that a later load cannot bring parts that the catalog lacks */
+        error = (pack->parts = calloc(1, sizeof *pack->parts)) ? 0 : -ENOMEM;
+    if (!error)
         return catalog_add(catalog, pack);
     pack_free(pack);
     return error;

@@ -76,19 +76,32 @@ int columns_encode(const struct column *columns, size_t count, struct column *st
     return first_error(error, stored->error);
 }
 
+/* Memory is taken as blocks arrive, since `size` is only a claim. */
+static int grow(struct column *column, uint64_t size)
+{
+    size_t capacity = (size_t)MIN(MAX(2 * column->size, BLOCK_BYTES), size) + 1;
+    uint8_t *bytes = realloc(column->bytes, capacity);
+    if (!bytes)
+        return -ENOMEM;
+    column->bytes = bytes;
+    column->capacity = capacity;
+    return 0;
+}
+
 static int decode(struct decoder *decoder, struct column *stored, uint64_t size,
                   struct column *column)
 {
     uint8_t text[BLOCK_BUFFER_BYTES];
-    if (!(column->bytes = malloc((size_t)size + 1)))
+    if (grow(column, size) < 0)
         return -ENOMEM;
-    column->capacity = (size_t)size + 1;
     while (column->size < size) {
         uint64_t stored_size = column_get(stored);
         const uint8_t *block = column_get_bytes(stored, stored_size);
         int got = block ? block_decode(decoder, NULL, block, (size_t)stored_size, text) : -1;
         if (got != (int)MIN(size - column->size, BLOCK_BYTES))
             return got == -E_NEWER ? got : -E_DAMAGED;
+        if (column->size + (size_t)got > column->capacity && grow(column, size) < 0)
+            return -ENOMEM;
         column_put_bytes(column, text, (size_t)got);
     }
     return 0;

@@ -71,9 +71,12 @@ static int read_bytes(struct pack *pack, void *to, size_t size, uint64_t offset)
 static int read_header(struct pack *pack)
 {
     struct sealed sealed = {0};
+    struct stat status = {0};
     uint8_t header[HEADER_BYTES];
     int fd = open_file(pack, PACK_SUFFIX);
     int error = fd < 0 ? fd : sealed_open(fd, pack->number, &sealed);
+    if (!error)
+        error = check_call(fstat(fd, &status));
     fd_close(fd);
     pack->sealed_bytes = sealed.size;
     if (error || (error = read_bytes(pack, header, sizeof header, 0)))
@@ -88,7 +91,7 @@ static int read_header(struct pack *pack)
         return -E_DAMAGED;
     pack->book_start = HEADER_BYTES + roll_bytes;
     pack->blocks_start = pack->book_start + book_bytes;
-    return pack->blocks_start <= sealed.size ? 0 : -E_DAMAGED;
+    return pack->blocks_start <= MIN(sealed.size, status.st_size) ? 0 : -E_DAMAGED;
 }
 
 static int read_roll(struct pack *pack)

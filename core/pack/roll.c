@@ -164,9 +164,10 @@ static int get_layout(struct column *layout, struct roll *roll)
 {
     uint64_t count = column_get(layout);
     uint64_t text_bytes = column_get(layout);
-    roll->has_book = column_get(layout);
+    uint64_t has_book = column_get(layout);
+    roll->has_book = has_book;
     roll->book_id = column_get(layout);
-    if (count > PACK_MAX_MEMBERS || text_bytes > PACK_MAX_TEXT_BYTES)
+    if (count > PACK_MAX_MEMBERS || text_bytes > PACK_MAX_TEXT_BYTES || has_book > 1)
         return -E_DAMAGED;
     roll->count = (size_t)count;
     roll->text_bytes = (uint32_t)text_bytes;

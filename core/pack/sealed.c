@@ -6,6 +6,7 @@
 #include "core/base/fd.h"
 
 #include <stdlib.h>
+#include <sys/stat.h>
 
 enum { SECTOR = 4096, PAYLOAD = SECTOR - 8, AT_SIZE = PAYLOAD, AT_CHECK = PAYLOAD + 4 };
 enum {
@@ -139,9 +140,10 @@ int sealed_read(const struct sealed *sealed, void *to, size_t size, uint64_t off
 int sealed_slurp(int fd, uint64_t seed, size_t limit, uint8_t **bytes, size_t *size)
 {
     struct sealed sealed;
+    struct stat status = {0};
     *bytes = NULL;
-    int error = sealed_open(fd, seed, &sealed);
-    if (error || sealed.size > limit)
+    int error = first_error(sealed_open(fd, seed, &sealed), check_call(fstat(fd, &status)));
+    if (error || sealed.size > limit || sealed.size > status.st_size)
         return first_error(error, -E_DAMAGED);
     *size = sealed.size;
     *bytes = malloc(*size + 1);
