@@ -1,10 +1,13 @@
-/* Writes valid inputs for the fuzzers to start from, into the folders block, blob and book. */
+/* Writes valid inputs for the fuzzers to start from, into a folder for each. */
 #include "core/base/bytes.h"
+#include "core/base/fd.h"
 #include "core/book/image.h"
+#include "core/pack/catalog_file.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/model.h"
 
 #include <stdio.h>
+#include <sys/mman.h>
 
 static void save(const char *folder, const uint8_t *bytes, size_t size)
 {
@@ -67,6 +70,135 @@ static void save_books(void)
     }
 }
 
+/* fuzz_pack.c says how its input is laid out. */
+#define PIECE_END "\xfe--\xfe"
+enum { AS_COLUMNS = 1, AS_FILES = 2, NO_CATALOG = 4 };
+enum { PAGE = 4096, MARKS_PAGES = 4, ROLL_COLUMNS = 19 };
+
+static void put_piece(struct column *seed, const uint8_t *bytes, size_t size)
+{
+    column_put_bytes(seed, bytes, size);
+    column_put_bytes(seed, PIECE_END, strlen(PIECE_END));
+}
+
+static void put_marks(struct column *seed, const struct roll *roll)
+{
+    int fd = memfd_create("marks", 0);
+    require(marks_write_all(fd, 2, roll) == 0);
+    for (size_t i = 0; i < MARKS_PAGES; i++) {
+        uint8_t page[PAGE];
+        require(fd_read(fd, page, PAGE, i * PAGE) > 0);
+        put_piece(seed, page, i < 2 ? 2 : 64); /* the first bits, or the first slot */
+    }
+    fd_close(fd);
+}
+
+static void put_columns(struct column *seed, uint8_t *bytes, size_t size, size_t count)
+{
+    struct column columns[ROLL_COLUMNS] = {0};
+    struct column stored = {.bytes = bytes, .size = size};
+    require(columns_decode(&stored, columns, count, ROLL_MAX_BYTES) == 0);
+    for (size_t i = 0; i < count; i++)
+        put_piece(seed, columns[i].bytes, columns[i].size);
+    columns_free(columns, count);
+}
+
+/* It lists both packs, or only the older. */
+static void put_catalog(struct column *seed, uint8_t flags, size_t count)
+{
+    struct part parts[] = {{.folder = TOP_FOLDER}, {.folder = 3}};
+    struct pack older = {.number = 1, .parts = parts, .part_count = 2};
+    struct pack newer = {.number = 2, .parts = parts, .part_count = 2};
+    struct pack *packs[] = {&older, &newer};
+    struct catalog catalog = {
+        .packs = packs, .count = count, .next_pack = count + 1, .next_number = 9};
+    uint8_t *file;
+    size_t size;
+    require(catalog_encode(&catalog, &file, &size) == 0);
+    size_t held = load_le32(file + PAGE - 8);
+    if (flags & AS_COLUMNS)
+        put_columns(seed, file + 6, held - 6, 2);
+    else
+        put_piece(seed, file, flags & AS_FILES ? PAGE : held);
+    free(file);
+}
+
+/* What it holds must fit one sector. */
+static void put_pack(struct column *seed, uint8_t flags, const struct roll *roll,
+                     const struct book_file *book, const uint8_t *blocks)
+{
+    uint8_t *file;
+    size_t size;
+    require(pack_assemble(2, roll, book, blocks, &file, &size) == 0);
+    size_t held = load_le32(file + PAGE - 8);
+    require(held <= PAGE - 8);
+    if (flags & AS_COLUMNS) {
+        put_columns(seed, file + 14, load_le32(file + 6), ROLL_COLUMNS);
+        put_piece(seed, book ? book->bytes : NULL, book ? book->size : 0);
+        put_piece(seed, blocks, roll->block_starts[2]);
+    } else {
+        put_piece(seed, file, flags & AS_FILES ? size : held);
+    }
+    free(file);
+}
+
+static void save_pack(uint8_t flags, size_t listed, const struct codec *codec,
+                      const struct book_file *book)
+{
+    static const uint8_t xattrs[] = "user.a\0\1xtrusted.b\0\0security.capability\0\1";
+    static uint8_t text[BLOCK_BYTES];
+    static uint8_t blocks[2 * BLOCK_MAX_STORED_BYTES];
+    struct member members[] = {
+        {1,
+         "a",
+         2,
+         {2, 0, 100},
+         {xattrs, 9},
+         .revision = 1,
+         .attributes = {S_IFREG | 0644, .uid = 1000}},
+        {1, "b", 3, .attributes = {S_IFDIR | 0755, .mtime = {-1, 999999999}}},
+        {1, "dead", 4, {2, 100, 5}, .attributes.mode = S_IFLNK | 0777, .dead = true},
+        {3,
+         "long",
+         5,
+         {2, 105, BLOCK_BYTES},
+         {xattrs, sizeof xattrs},
+         .attributes.mode = S_IFREG | 06755},
+        {3, "older", 6, {1, 7, 20}, .attributes.mode = S_IFREG},
+    };
+    struct encoder *encoder = encoder_new(0);
+    uint32_t starts[3] = {0};
+    for (size_t i = 0; i < BLOCK_BYTES; i++)
+        text[i] = "some words "[i % 11];
+    starts[1] = block_encode(encoder, NULL, text, BLOCK_BYTES, blocks);
+    starts[2] = starts[1] + block_encode(encoder, codec, text, 120, blocks + starts[1]);
+    struct roll roll = {members, COUNT_OF(members), BLOCK_BYTES + 120, starts, .has_book = codec};
+    roll.book_id = codec ? codec_id(codec) : 0;
+    struct column seed = {0};
+    column_put_bytes(&seed, &flags, 1);
+    put_marks(&seed, &roll);
+    put_catalog(&seed, flags, listed);
+    put_pack(&seed, flags, &roll, book, blocks);
+    save("pack", seed.bytes, seed.size);
+    free(seed.bytes);
+    encoder_free(encoder);
+}
+
+static void save_packs(const struct codec *shared)
+{
+    struct book *book = book_of(&(struct token){(const uint8_t *)"some words ", 11}, 1);
+    struct book_file file;
+    struct codec *own;
+    require(book_file_pack(book, &file) == 0 && codec_new(book, file.id, true, &own) == 0);
+    for (int form = 0; form <= AS_FILES; form++) {
+        save_pack(form, 2, NULL, NULL);
+        save_pack(form, 1, shared, NULL);
+        save_pack(form | NO_CATALOG, 2, own, &file);
+    }
+    codec_free(own);
+    free(file.bytes);
+}
+
 int main(void)
 {
     struct random random = {1};
@@ -74,6 +206,7 @@ int main(void)
     save_blocks(codec, &random);
     save_blobs(codec, &random);
     save_books();
+    save_packs(codec);
     codec_free(codec);
     return 0;
 }
