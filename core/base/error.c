@@ -24,7 +24,7 @@ const char *error_text(int error)
     case E_JOINED:
         return "several blobs joined into one file, which only 'hcz -d' reads";
     case E_TWO_WAYS:
-        return "another folder has the same packed files; was it copied in the backing directory?";
+        return "two folders have the same packed files";
     case E_IN_USE:
         return "in use by another program";
     case E_CHANGED:

@@ -128,7 +128,9 @@ static void check_twin(struct check *check, const struct entry *entry, const cha
     struct entry twin;
     if (twin_find(entry, &twin) < 0 && twin_find_packed(check->store, entry, &twin) < 0)
         return;
-    bool merges = S_ISDIR(entry->status.st_mode) && S_ISDIR(twin.status.st_mode);
+    bool merges = S_ISDIR(entry->status.st_mode) && entry->status.st_mode == twin.status.st_mode &&
+                  entry->status.st_uid == twin.status.st_uid &&
+                  entry->status.st_gid == twin.status.st_gid;
     const char *name = twin.member ? "a packed entry" : twin.stored_name;
     if (merges || twin_is_equal(check->store, entry, &twin))
         finding_report(check, FINDING_LEFTOVER, path, "%s is a hidden copy of it", name);
@@ -258,7 +260,8 @@ static int check_stranded(void *context, struct folder folder, const char *name)
 {
     struct check *check = context;
     struct walker walker = walker_of(check);
-    finding_report(check, FINDING_LEFTOVER, name,
+    check->damaged++;
+    finding_report(check, FINDING_DAMAGED, name,
                    "no path leads to these packed files; 'hufffs --pack' gives them this one");
     return walk_folder(check->store, folder, name, &walker);
 }

@@ -84,10 +84,8 @@ void catalog_drop(struct catalog *catalog, struct pack *pack)
 
 bool catalog_knows(const struct catalog *catalog, uint64_t folder)
 {
-    uint64_t distance = MAX(folder, catalog->next_number) - MIN(folder, catalog->next_number);
-    return folder > TOP_FOLDER && folder < NUMBER_LIMIT &&
-           (!catalog_has_series(catalog) || distance <= UINT32_MAX ||
-            catalog_parts(catalog, folder));
+    return folder > TOP_FOLDER && folder >= catalog->first_number &&
+           folder < (catalog->first_number ? catalog->next_number : NUMBER_LIMIT);
 }
 
 static int by_number(const void *number, const void *pack)

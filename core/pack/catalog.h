@@ -30,14 +30,15 @@ struct catalog {
     struct pack **packs; /* oldest first */
     size_t count;
     size_t capacity;
-    struct table parts;   /* the newest of each folder */
-    uint64_t next_pack;   /* a pack below this number that is not listed was dropped */
-    uint64_t next_number; /* above that of every member and folder there ever was */
-    uint64_t packed_at;   /* when the last whole run of packing ended, in ms since 1970 */
-    uint64_t packed_with; /* the id of the book that was current then */
-    int file_error;       /* why its file could not be used, or 0 */
-    bool file_is_flawed;  /* it has a bad sector */
-    bool file_is_behind;  /* it does not list the packs as they are */
+    struct table parts;    /* the newest of each folder */
+    uint64_t next_pack;    /* a pack below this number that is not listed was dropped */
+    uint64_t first_number; /* where its numbers start; 0 if that was lost with the file */
+    uint64_t next_number;  /* above that of every member and folder there ever was */
+    uint64_t packed_at;    /* when the last whole run of packing ended, in ms since 1970 */
+    uint64_t packed_with;  /* the id of the book that was current then */
+    int file_error;        /* why its file could not be used, or 0 */
+    bool file_is_flawed;   /* it has a bad sector */
+    bool file_is_behind;   /* it does not list the packs as they are */
 };
 
 /* One with no packs. NULL if memory runs out. */
@@ -50,13 +51,7 @@ int catalog_add(struct catalog *catalog, struct pack *pack);
 /* Frees a pack. Its files stay. */
 void catalog_drop(struct catalog *catalog, struct pack *pack);
 
-/* False if it was rebuilt from no pack at all. */
-static inline bool catalog_has_series(const struct catalog *catalog)
-{
-    return catalog->next_number > TOP_FOLDER + 1;
-}
-
-/* Whether a folder's number is from this catalog's series. With none, any number may be. */
+/* Whether a folder's number may be one that this catalog has given out. */
 bool catalog_knows(const struct catalog *catalog, uint64_t folder);
 
 /* NULL if it has none of that number. */

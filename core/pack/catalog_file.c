@@ -8,7 +8,7 @@
 #include <fcntl.h>
 #include <stdlib.h>
 
-enum { PACKS, FOLDERS, COLUMNS };
+enum { PACKS, FOLDERS, SUBFOLDERS, COLUMNS };
 enum { MAGIC_BYTES = 4, MAX_PARTS = 1 << 25 };
 
 static const uint8_t header[] = {0x89, 'H', 'C', 'T', 2, 0};
@@ -17,8 +17,8 @@ int catalog_encode(const struct catalog *catalog, uint8_t **file, size_t *size)
 {
     struct column columns[COLUMNS] = {0};
     struct column stored = {0};
-    const uint64_t head[] = {catalog->next_pack, catalog->next_number, catalog->packed_at,
-                             catalog->packed_with, catalog->count};
+    const uint64_t head[] = {catalog->next_pack, catalog->first_number, catalog->next_number,
+                             catalog->packed_at, catalog->packed_with,  catalog->count};
     for (size_t i = 0; i < COUNT_OF(head); i++)
         column_put(&columns[PACKS], head[i]);
     size_t parts = 0;
@@ -29,6 +29,10 @@ int catalog_encode(const struct catalog *catalog, uint8_t **file, size_t *size)
         for (size_t k = 0; k < pack->part_count; k++)
             column_put(&columns[FOLDERS],
                        pack->parts[k].folder - (k > 0 ? pack->parts[k - 1].folder : 0));
+        column_put(&columns[SUBFOLDERS], pack->subfolder_count);
+        for (size_t k = 0; k < pack->subfolder_count; k++)
+            column_put(&columns[SUBFOLDERS],
+                       pack->subfolders[k] - (k > 0 ? pack->subfolders[k - 1] : 0));
         parts += pack->part_count;
     }
     column_put_bytes(&stored, header, sizeof header);
@@ -39,6 +43,18 @@ int catalog_encode(const struct catalog *catalog, uint8_t **file, size_t *size)
     columns_free(columns, COLUMNS);
     free(stored.bytes);
     return error;
+}
+
+static int take_subfolders(struct pack *pack, struct column *column)
+{
+    uint64_t count = column_get(column);
+    if (count > PACK_MAX_MEMBERS || count > column->size - column->at)
+        return -E_DAMAGED;
+    if (!(pack->subfolders = calloc((size_t)count + 1, sizeof *pack->subfolders)))
+        return -ENOMEM;
+    for (uint64_t number = 0; pack->subfolder_count < count;)
+        pack->subfolders[pack->subfolder_count++] = number += column_get(column);
+    return 0;
 }
 
 static int take_pack(struct catalog *catalog, struct column *columns)
@@ -56,7 +72,7 @@ static int take_pack(struct catalog *catalog, struct column *columns)
         pack->parts[pack->part_count].folder = folder += step;
         pack->parts[pack->part_count].pack = pack;
     }
-    if (!error)
+    if (!error && !(error = take_subfolders(pack, &columns[SUBFOLDERS])))
         return catalog_add(catalog, pack);
     pack_free(pack);
     return error;
@@ -70,6 +86,7 @@ static int decode(struct catalog *catalog, struct column *stored)
     struct column columns[COLUMNS] = {0};
     int error = columns_decode(stored, columns, COLUMNS, CATALOG_MAX_BYTES);
     catalog->next_pack = column_get(&columns[PACKS]);
+    catalog->first_number = column_get(&columns[PACKS]);
     catalog->next_number = column_get(&columns[PACKS]);
     catalog->packed_at = column_get(&columns[PACKS]);
     catalog->packed_with = column_get(&columns[PACKS]);

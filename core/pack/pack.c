@@ -3,6 +3,7 @@
 #include "core/base/bytes.h"
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/base/memory.h"
 #include "core/blob/blob.h"
 #include "core/pack/keeper.h"
 
@@ -46,6 +47,7 @@ void pack_free(struct pack *pack)
         return;
     roll_free(&pack->roll);
     free(pack->parts);
+    free(pack->subfolders);
     free(pack);
 }
 
@@ -158,6 +160,34 @@ static int fill_parts(struct pack *pack)
     return 0;
 }
 
+static int by_value(const void *left, const void *right)
+{
+    uint64_t a = *(const uint64_t *)left;
+    uint64_t b = *(const uint64_t *)right;
+    return (a > b) - (a < b);
+}
+
+bool pack_has_subfolder(const struct pack *pack, uint64_t number)
+{
+    return pack->subfolder_count > 0 &&
+           bsearch(&number, pack->subfolders, pack->subfolder_count, sizeof number, by_value);
+}
+
+static int list_subfolders(struct pack *pack)
+{
+    const struct roll *roll = &pack->roll;
+    size_t capacity = 0;
+    int error = 0;
+    for (size_t i = 0; i < roll->count && !error; i++)
+        if (S_ISDIR(roll->members[i].attributes.mode) &&
+            !(error = array_reserve(&pack->subfolders, &capacity, pack->subfolder_count + 1,
+                                    sizeof *pack->subfolders)))
+            pack->subfolders[pack->subfolder_count++] = roll->members[i].number;
+    if (pack->subfolder_count > 0)
+        qsort(pack->subfolders, pack->subfolder_count, sizeof *pack->subfolders, by_value);
+    return error;
+}
+
 static int confine(struct pack *pack)
 {
     struct keeper keeper;
@@ -176,6 +206,8 @@ static int load(struct pack *pack)
         error = read_marks(pack);
     if (!error)
         error = confine(pack);
+    if (!error && !pack->parts)
+        error = list_subfolders(pack);
     if (!error)
         error = fill_parts(pack);
     if (error)

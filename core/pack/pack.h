@@ -38,6 +38,8 @@ struct pack {
     uint64_t number;
     struct part *parts; /* ascending; known before it is loaded if the catalog lists it */
     size_t part_count;
+    uint64_t *subfolders; /* the numbers of its members that are folders; likewise */
+    size_t subfolder_count;
     atomic_bool was_mentioned; /* in the log */
 
     pthread_mutex_t lock;
@@ -69,6 +71,9 @@ void pack_free(struct pack *pack);
 
 /* Reads its roll and marks, unless that is done. E_NO_PACK if it is missing. */
 int pack_load(struct pack *pack);
+
+/* Whether one of its members, dead or alive, is this folder. */
+bool pack_has_subfolder(const struct pack *pack, uint64_t number);
 
 /* The rest need it loaded. */
 

@@ -101,8 +101,8 @@ static int load_loose(struct batch *batch, struct load *load, struct folder fold
                 : -E_CHANGED;
     entry_close(&entry);
     load->member.xattrs = (struct xattrs){load->xattrs.bytes, load->xattrs.size};
-    bool fits =
-        (batch->xattr_bytes += load->xattrs.size) <= MAX_XATTR_BYTES || load->xattrs.size == 0;
+    batch->xattr_bytes += load->xattrs.size;
+    bool fits = batch->xattr_bytes <= MAX_XATTR_BYTES || load->xattrs.size == 0;
     return !error && !(fits && parcel_is_allowed(batch->run, &entry.status, &load->xattrs)) ? -EPERM
                                                                                             : error;
 }

@@ -63,6 +63,8 @@ static int prepare(struct packing *run)
         error = packs_drop_dead(store);
     if (!error)
         error = packs_enable(store);
+    if (!error)
+        packing_learn_groups(run);
     return error ? error : guard_seal_books(store);
 }
 

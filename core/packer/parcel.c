@@ -1,10 +1,13 @@
 #include "core/packer/parcel.h"
 
+#include "core/base/bytes.h"
 #include "core/base/error.h"
 #include "core/base/memory.h"
 #include "core/content/member_meta.h"
 #include "core/store/folder.h"
 
+#include <grp.h>
+#include <pwd.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
@@ -66,15 +69,35 @@ int origin_open(struct packing *run, const struct origin *origin, struct folder 
     return !error && folder->fd < 0 ? -ENOENT : error;
 }
 
-/* We must be able to give it its group again, when it is made loose. */
+void packing_learn_groups(struct packing *run)
+{
+    struct keeper keeper = run->store->catalog->keeper;
+    struct passwd user;
+    struct passwd *found = NULL;
+    char strings[4096];
+    int count = COUNT_OF(run->groups) - 1;
+    if (geteuid() != 0)
+        count = getgroups(count, run->groups);
+    else if (keeper.uid == 0 ||
+             getpwuid_r(keeper.uid, &user, strings, sizeof strings, &found) != 0 || !found ||
+             getgrouplist(user.pw_name, user.pw_gid, run->groups, &count) < 0)
+        count = 0;
+    run->group_count = MAX(count, 0);
+    run->groups[run->group_count++] = geteuid() == 0 ? keeper.gid : getegid();
+}
+
+/* The keeper must be able to give it its group again, when it is made loose. */
 bool parcel_is_allowed(const struct packing *run, const struct stat *status,
                        const struct column *xattrs)
 {
     struct attributes attributes = member_meta_of(status);
     struct xattrs list = xattrs ? (struct xattrs){xattrs->bytes, xattrs->size} : (struct xattrs){0};
-    return attributes_are_valid(&attributes) &&
-           keeper_may_hold(run->store->catalog->keeper, &attributes, list) &&
-           (geteuid() == 0 || status->st_gid == getegid() || group_member(status->st_gid));
+    struct keeper keeper = run->store->catalog->keeper;
+    bool has_group = keeper.uid == 0;
+    for (int i = 0; i < run->group_count; i++)
+        has_group |= run->groups[i] == status->st_gid;
+    return has_group && attributes_are_valid(&attributes) &&
+           keeper_may_hold(keeper, &attributes, list);
 }
 
 void packing_free(struct packing *run)

@@ -34,6 +34,8 @@ struct packing {
     struct store *store;
     struct job *job;
     bool book_is_fresh; /* it was trained on this very tree */
+    gid_t groups[256];  /* the keeper's */
+    int group_count;
 
     struct origin **origins; /* each before those below it */
     size_t origin_count;
@@ -63,6 +65,8 @@ void parcels_sort(struct packing *run);
 
 /* Close its descriptor with fd_close(), whether this fails or not. */
 int origin_open(struct packing *run, const struct origin *origin, struct folder *folder);
+
+void packing_learn_groups(struct packing *run);
 
 /* Whether a loose entry with this status and these attributes may become a member. */
 bool parcel_is_allowed(const struct packing *run, const struct stat *status,

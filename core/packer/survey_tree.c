@@ -7,7 +7,6 @@
 #include "core/content/meta.h"
 #include "core/maintain/stranded.h"
 #include "core/maintain/totals.h"
-#include "core/store/move.h"
 #include "core/store/packs.h"
 #include "core/store/twins.h"
 #include "core/store/walk.h"
@@ -85,7 +84,7 @@ static bool is_packable(const struct survey *survey, const struct entry *entry, 
            parcel_is_allowed(survey->run, status, NULL);
 }
 
-/* An interrupted run leaves equal members under thousands of files. The new members replace those.
+/* An interrupted run leaves real folders that merge with their members. New members replace those.
  */
 static int add_loose(struct survey *survey, const struct entry *entry)
 {
@@ -100,8 +99,7 @@ static int add_loose(struct survey *survey, const struct entry *entry)
     if (has_loose_twin)
         entry_close(&twin);
     bool has_twin = twin_find_packed(store, entry, &twin) == 0;
-    bool twin_may_stay = has_twin && (is_folder ? S_ISDIR(twin.status.st_mode)
-                                                : packs && twin_is_equal(store, entry, &twin));
+    bool twin_may_stay = has_twin && is_folder && S_ISDIR(twin.status.st_mode);
     int error = (has_twin && !twin_may_stay) || (has_loose_twin && (packs || is_folder))
                     ? twins_dismiss_unseen(store, entry)
                     : 0;
@@ -158,18 +156,6 @@ static int decide_folders(struct packing *run)
     return error;
 }
 
-static int write_note(int dir, uint64_t number)
-{
-    struct entry in_the_way;
-    int error = note_write(dir, number);
-    if (error == -EEXIST && entry_find(dir, STORE_FOLDER, &in_the_way) == 0) {
-        error = move_aside(&in_the_way);
-        entry_close(&in_the_way);
-        error = error ? error : note_write(dir, number);
-    }
-    return error ? error : fd_sync_dir(dir);
-}
-
 static int bind(struct packing *run, const struct origin *origin)
 {
     struct folder parent;
@@ -180,7 +166,7 @@ static int bind(struct packing *run, const struct origin *origin)
         error = folder_open(run->store, &entry, &folder);
         if (!error)
             error = folder.number ? twins_dismiss_unseen(run->store, &entry)
-                                  : write_note(folder.fd, origin->number);
+                                  : folder_bind(folder.fd, origin->number);
         entry_close(&entry);
     }
     fd_close(folder.fd);
@@ -195,13 +181,11 @@ static int bind(struct packing *run, const struct origin *origin)
 static int number_folders(struct packing *run)
 {
     struct catalog *catalog = run->store->catalog;
-    int error = packs_start_series(catalog);
+    int error = run->count > 0 ? packs_skip_numbers(catalog) : 0;
     for (size_t i = 1; i < run->origin_count; i++) {
         struct origin *origin = run->origins[i];
-        if (origin->number == 0 && (origin->gains_members || !origin->stays)) {
+        if (origin->number == 0 && (origin->gains_members || !origin->stays))
             origin->number = catalog->next_number++;
-            catalog->file_is_behind = true;
-        }
     }
     if (!error) /* before any note has one of these numbers */
         error = packs_save(run->store);

@@ -4,6 +4,7 @@
 #include "core/base/fd.h"
 #include "core/base/path.h"
 #include "core/base/status.h"
+#include "core/content/meta.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -149,6 +150,31 @@ int folder_open_parent(struct store *store, struct folder from, const char *path
         error = descend(store, parent, path, (size_t)(slash - path));
     *name = path;
     return error;
+}
+
+static int make_way_for_note(int dir)
+{
+    struct meta_kept kept;
+    struct entry aside;
+    int error = meta_unlock_dir(dir, &kept);
+    if (error)
+        return error;
+    if (!(error = entry_prepare(dir, STORE_FOLDER, false, &aside)))
+        error = faccessat(aside.dir, STORE_FOLDER, F_OK, AT_SYMLINK_NOFOLLOW) == 0
+                    ? -EEXIST
+                    : check_call(renameat(dir, STORE_FOLDER, aside.dir, STORE_FOLDER));
+    entry_close(&aside);
+    meta_restore(dir, &kept);
+    return error;
+}
+
+int folder_bind(int dir, uint64_t number)
+{
+    int error = note_read(dir, &(uint64_t){0});
+    if (error == -ENOENT && (error = note_write(dir, number)) == -EEXIST && !dir_has_store(dir) &&
+        !(error = make_way_for_note(dir)))
+        error = note_write(dir, number);
+    return error ? error : names_sync(dir);
 }
 
 int folder_sync(struct store *store, struct folder folder)

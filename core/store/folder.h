@@ -45,6 +45,18 @@ int folder_open(struct store *store, const struct entry *entry, struct folder *f
 int folder_open_parent(struct store *store, struct folder from, const char *path, const char **name,
                        struct folder *parent);
 
+/* Gives a real folder its note, durably. An entry that has the name of the note goes aside. */
+int folder_bind(int dir, uint64_t number);
+
+/*
+ * Call before a real folder gets a name. If a power cut brought back a packed one that had it, the
+ * two would merge.
+ */
+static inline int folder_clear_name(struct store *store)
+{
+    return catalog_sync(store->catalog);
+}
+
 /* Makes its loose names durable, and all changes of members. */
 int folder_sync(struct store *store, struct folder folder);
 

@@ -195,6 +195,8 @@ int move_rename(struct store *store, const struct entry *entry, int parent, cons
                 const struct entry *replaced)
 {
     int error = twins_dismiss(store, entry);
+    if (!error && S_ISDIR(entry->status.st_mode))
+        error = folder_clear_name(store);
     if (!error && replaced && !(error = twins_dismiss(store, replaced)))
         error = tidy_folder(store, replaced);
     if (error || (replaced && fits_in_place(entry, replaced)))

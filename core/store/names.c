@@ -270,7 +270,9 @@ static int add_as_shown(struct names *names, int dir, const struct dirent *found
     return names_add(names, name, is_blob ? stem : strlen(name));
 }
 
-static int add_folder(struct names *names, int dir, bool as_shown, size_t limit)
+enum view { AS_SHOWN, AS_STORED, FOLDERS_ONLY };
+
+static int add_folder(struct names *names, int dir, enum view view, size_t limit)
 {
     int fd = open_quietly(dir, ".", O_RDONLY | O_DIRECTORY);
     if (fd == -EACCES) /* a folder that we may list but not search */
@@ -288,9 +290,10 @@ static int add_folder(struct names *names, int dir, bool as_shown, size_t limit)
             error = -errno;
             break;
         }
-        if (strcmp(found->d_name, ".") != 0 && strcmp(found->d_name, "..") != 0)
-            error = as_shown ? add_as_shown(names, fd, found)
-                             : names_add(names, found->d_name, strlen(found->d_name));
+        if (strcmp(found->d_name, ".") != 0 && strcmp(found->d_name, "..") != 0 &&
+            (view != FOLDERS_ONLY || found->d_type == DT_DIR || found->d_type == DT_UNKNOWN))
+            error = view == AS_SHOWN ? add_as_shown(names, fd, found)
+                                     : names_add(names, found->d_name, strlen(found->d_name));
     }
     closedir(stream);
     return error;
@@ -324,23 +327,35 @@ static int finish_list(struct names *names, int error)
     return error;
 }
 
-int names_list(int dir, size_t limit, struct names *names)
+static int list(int dir, enum view view, size_t limit, struct names *names)
 {
     *names = (struct names){0};
-    int error = add_folder(names, dir, true, limit);
+    int error = add_folder(names, dir, view, limit);
     for (int i = 0; i < 2 && !error; i++) {
         int aside = open_aside(dir, aside_folders[i]);
         if (aside != -ENOENT && aside != -EACCES)
-            error = aside < 0 ? aside : add_folder(names, aside, false, limit);
+            error = aside < 0
+                        ? aside
+                        : add_folder(names, aside, view == AS_SHOWN ? AS_STORED : view, limit);
         fd_close(aside);
     }
     return finish_list(names, error);
 }
 
+int names_list(int dir, size_t limit, struct names *names)
+{
+    return list(dir, AS_SHOWN, limit, names);
+}
+
+int names_list_folders(int dir, struct names *names)
+{
+    return list(dir, FOLDERS_ONLY, SIZE_MAX, names);
+}
+
 int names_list_raw(int dir, struct names *names)
 {
     *names = (struct names){0};
-    return finish_list(names, add_folder(names, dir, false, SIZE_MAX));
+    return finish_list(names, add_folder(names, dir, AS_STORED, SIZE_MAX));
 }
 
 bool entry_is_spelled_so(const struct entry *entry)

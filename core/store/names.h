@@ -117,6 +117,9 @@ int names_list(int dir, size_t limit, struct names *names);
 /* The same for the names that are really there. */
 int names_list_raw(int dir, struct names *names);
 
+/* The same for those that may be folders. */
+int names_list_folders(int dir, struct names *names);
+
 /* Sorts a list, and drops repeats. */
 void names_sort(struct names *names);
 

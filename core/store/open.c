@@ -15,6 +15,7 @@
 #include "core/store/packs.h"
 #include "core/store/recovery.h"
 #include "core/store/sync.h"
+#include "core/store/ways.h"
 
 #include <fcntl.h>
 #include <linux/magic.h>
@@ -195,7 +196,7 @@ int store_begin(struct store *store, const struct codec *writing, unsigned codin
     int error = store->coder ? 0 : -ENOMEM;
     if (!error && store->catalog) /* for a reader with these flags */
         error = packs_open(store, true);
-    if (error || store->access != STORE_WRITE)
+    if (error || store->access != STORE_WRITE || (error = ways_check(store)))
         return error;
     books_heal(store);
     error = store->marker.found ? recovery_run(store) : 0;

@@ -14,6 +14,8 @@
 #include <sys/random.h>
 #include <unistd.h>
 
+enum { MAX_SKIP = 1 << 27 }; /* the numbers last for three million runs */
+
 int packs_open(struct store *store, bool expected)
 {
     int error = store->catalog ? 0 : catalog_open(store->folder, &store->catalog);
@@ -65,16 +67,15 @@ int packs_save(struct store *store)
     return held_add(store, CATALOG_FILE);
 }
 
-int packs_start_series(struct catalog *catalog)
+int packs_skip_numbers(struct catalog *catalog)
 {
     uint64_t chance;
-    if (catalog_has_series(catalog))
-        return 0;
     if (getrandom(&chance, sizeof chance, 0) < 0)
         return last_error();
-    catalog->next_number = NUMBER_LIMIT / 4 + chance % (NUMBER_LIMIT / 2);
+    bool is_start = catalog->next_number == TOP_FOLDER + 1;
+    catalog->next_number += chance % (is_start ? NUMBER_LIMIT / 4 : MAX_SKIP);
     catalog->file_is_behind = true;
-    return 0;
+    return catalog->next_number < NUMBER_LIMIT - UINT32_MAX ? 0 : -EOVERFLOW;
 }
 
 int packs_enable(struct store *store)
@@ -83,7 +84,9 @@ int packs_enable(struct store *store)
     if (is_new && !(store->catalog = catalog_new()))
         return -ENOMEM;
     struct catalog *catalog = store->catalog;
-    int error = is_new ? packs_start_series(catalog) : 0;
+    int error = is_new ? packs_skip_numbers(catalog) : 0;
+    if (is_new)
+        catalog->first_number = catalog->next_number;
     if (!error && is_new) /* layout 2 with no catalog would mean that the packs are lost */
         error = packs_save(store);
     if (!error && is_new &&

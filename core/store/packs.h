@@ -21,9 +21,11 @@ int packs_load_all(struct store *store, struct job *job);
 /* Gives the directory layout 2, unless it has that. */
 int packs_enable(struct store *store);
 
-/* Starts its numbers, unless that is done: at random, so that a note from another directory is
- * known as such. */
-int packs_start_series(struct catalog *catalog);
+/*
+ * Call before giving folders numbers. It skips some at random, so that a note from another
+ * directory, or from a copy of this one that was packed since, means none of our folders.
+ */
+int packs_skip_numbers(struct catalog *catalog);
 
 /* Writes the catalog's file, if that is behind or not sound. */
 int packs_save(struct store *store);

@@ -8,6 +8,7 @@
  *   wasted, or if those bytes look like a second blob.
  * - A torn blob is one whose first content the crash cut short. A copy is kept, and it is emptied.
  * - An entry that hides a blob is removed, if the note of a rename names just those two (move.c).
+ * - A member dies if an equal loose entry hides it, or a later change would look like a conflict.
  * - A blob that was being recoded in place gets back the mtime that its note holds.
  *
  * What always holds:
@@ -100,6 +101,7 @@ struct recovery {
     struct store *store;
     ino_t noted; /* the blob that was being rewritten, or 0 */
     struct timespec times[2];
+    bool has_synced;
 };
 
 static void read_note(struct recovery *recovery)
@@ -120,12 +122,30 @@ static int skip_trouble(void *context, const char *path, int error)
     return 0;
 }
 
+static int drop_equal_member(struct recovery *recovery, const struct entry *entry)
+{
+    struct store *store = recovery->store;
+    struct entry twin;
+    if (twin_find_packed(store, entry, &twin) < 0 || !twin_is_equal(store, entry, &twin))
+        return 0;
+    /* After a kill, the loose entry may not be on disk yet. */
+    int error = recovery->has_synced ? 0 : store_sync(store);
+    recovery->has_synced = !error;
+    return error ? error
+                 : first_error(catalog_kill(store->catalog, entry->folder, entry->name, UINT64_MAX),
+                               0);
+}
+
 static int visit(void *context, const struct entry *entry, const char *path)
 {
     struct recovery *recovery = context;
     struct store *store = recovery->store;
+    if (entry->member)
+        return WALK_SKIP;
     int error =
         entry_is_blob(entry) ? recover_blob(store, entry, path) : move_finish_rename(store, entry);
+    if (!error)
+        error = drop_equal_member(recovery, entry);
     if (entry_is_blob(entry) && entry->status.st_ino == recovery->noted)
         (void)utimensat(entry->dir, entry->stored_name, recovery->times, AT_SYMLINK_NOFOLLOW);
     return error ? skip_trouble(context, path, error) : 0;
@@ -135,8 +155,8 @@ int recovery_run(struct store *store)
 {
     struct recovery recovery = {.store = store};
     read_note(&recovery);
-    int error =
-        walk_tree(store->root, "", &(struct walker){visit, skip_trouble, .context = &recovery});
+    int error = walk_folder(store, store->top, "",
+                            &(struct walker){visit, skip_trouble, .context = &recovery});
     if (!error)
         error = store_sync(store);
     if (!error) {

@@ -150,11 +150,7 @@ int twins_bury(struct store *store, struct folder folder, const char *name)
 static int take_members(const struct entry *entry, const struct entry *twin)
 {
     int dir = entry_open(entry, O_PATH | O_DIRECTORY);
-    int error = dir < 0 ? dir : note_read(dir, &(uint64_t){0});
-    if (error == -ENOENT && dir >= 0)
-        error = note_write(dir, twin->member->number);
-    if (!error)
-        error = fd_sync_dir(dir);
+    int error = dir < 0 ? dir : folder_bind(dir, twin->member->number);
     fd_close(dir);
     return error;
 }

@@ -78,8 +78,10 @@ static int walk_names(const struct walk *walk, struct folder folder, const char 
     struct names names = {0};
     int error = admit(walk, folder, prefix);
     if (!error)
-        error =
-            folder_list(walk->store, folder, walker->glance ? walker->glance : SIZE_MAX, &names);
+        error = walker->real_folders_only
+                    ? names_list_folders(folder.fd, &names)
+                    : folder_list(walk->store, folder, walker->glance ? walker->glance : SIZE_MAX,
+                                  &names);
     if (error)
         error = report(walker, *prefix ? prefix : ".", error);
     for (size_t i = 0; i < names.count && !error; i++) {

@@ -23,9 +23,10 @@ struct walker {
     int (*leave)(void *context, int dir, const char *path);
     int (*leave_packed)(void *context, const struct member *folder, const char *path);
 
-    const struct job *job; /* may be NULL; the walk ends if it is cancelled */
-    size_t glance;         /* if not 0, only about so many names of each folder are read */
-    struct table *reached; /* may be NULL; a set that gets the numbers of the folders */
+    const struct job *job;  /* may be NULL; the walk ends if it is cancelled */
+    size_t glance;          /* if not 0, only about so many names of each folder are read */
+    bool real_folders_only; /* it passes over most other entries, which makes it quick */
+    struct table *reached;  /* may be NULL; a set that gets the numbers of the folders */
 };
 
 /* Walks all below a folder in the order of names, with `prefix` (may be empty) before each path. */

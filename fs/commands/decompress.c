@@ -33,6 +33,10 @@ static int is_backing_directory(const char *backing, struct job *job)
     /* An empty folder of ours is all that a run leaves if it is killed at its very end. */
     if (store->folder < 0 || unlinkat(store->root, STORE_FOLDER, AT_REMOVEDIR) == 0)
         result = explain_missing_folder(backing, store, job);
+    else if (!store_has(store, VERSION_FILE) && !store_has(store, LOCK_FILE) &&
+             !store_has(store, LEAVING_FILE))
+        complain("%s: its folder %s is not one of hufffs, so nothing was done", backing,
+                 STORE_FOLDER);
     else /* once names are being restored, a folder that is named like ours is the user's */
         result = !store_has(store, LEAVING_FILE) && plan_meets_another(backing, job) ? -EEXIST : 1;
     (void)store_close(store);

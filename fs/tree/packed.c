@@ -1,6 +1,7 @@
 #include "fs/tree/packed.h"
 
 #include "core/base/error.h"
+#include "core/base/status.h"
 #include "core/content/meta.h"
 #include "fs/file/convert.h"
 #include "fs/inode/locate.h"
@@ -57,14 +58,25 @@ static struct attributes attributes_after(struct attributes old, const struct at
     };
 }
 
+/* As the 'chmod u+w' that comes before deleting, which must work on a full disk. */
+static bool only_unlocks(const struct attributes *old, const struct attributes *wanted)
+{
+    return wanted->mode == (old->mode | (wanted->mode & S_IRWXU)) && wanted->uid == old->uid &&
+           wanted->gid == old->gid && same_time(wanted->atime, old->atime) &&
+           same_time(wanted->mtime, old->mtime);
+}
+
 /* A new mode changes the ACL, which a pack cannot. */
 static int amend(struct mount *mount, struct member *member, const struct attr_change *change)
 {
-    struct attributes wanted = attributes_after(member_attributes(member), change);
+    struct attributes old = member_attributes(member);
+    struct attributes wanted = attributes_after(old, change);
     if (!keeper_may_hold(mount->store->catalog->keeper, &wanted, member->xattrs) ||
         (change->sets_mode && xattrs_get(member->xattrs, ACL_ACCESS, NULL, 0) >= 0))
         return 0;
-    return first_error(member_amend(member, &wanted, false), 1);
+    bool may_be_lost = only_unlocks(&old, &wanted);
+    int error = member_amend(member, &wanted, may_be_lost);
+    return may_be_lost && (error == -ENOSPC || error == -EDQUOT) ? 1 : first_error(error, 1);
 }
 
 int packed_change(struct mount *mount, struct inode *inode, struct file *file,

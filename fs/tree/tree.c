@@ -163,7 +163,7 @@ int tree_create(struct mount *mount, struct inode *parent, const char *name,
     struct located at;
     creation->fd = -1;
     int error = begin_change(mount, parent);
-    if (error)
+    if (error || (S_ISDIR(creation->mode) && (error = folder_clear_name(mount->store))))
         return error;
     rwlock_share(&mount->names); /* the kernel has locked the folder */
     error = locate_free(mount, parent, name, &at);
