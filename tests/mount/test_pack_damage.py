@@ -121,18 +121,44 @@ def test_members_that_lost_their_note_get_a_path(packed, command):
     (packed.mount() / "d1/new").touch()
     packed.unmount()
     (packed.backing / "d1/@hufffs").unlink()
-    assert "no path leads" in packed.check("--salvage", packed.scratch / "out").text
+    assert "no path leads" in packed.check("--salvage", packed.scratch / "out", status=1).text
     assert "hufffs-found-" in run("hufffs", command, packed.backing).errors
     for root in packed.scratch / "out", packed.mount().mnt:
         assert next(root.glob("hufffs-found-*/e1/f1")).read_bytes() == packed.before["d1/e1/f1"]
 
 
-def test_a_copied_note_is_told(packed):
-    (packed.mount() / "d1/new").touch()
+@pytest.mark.parametrize("script", ["cp -a d1 moved", "cp -a ../backup/. ."])
+def test_nothing_changes_while_two_folders_have_the_same_members(packed, script):
+    run("cp", "-a", packed.backing, packed.scratch / "backup")
+    shell("touch d1/new" if "d1" in script else "mv d1 moved", packed.mount().mnt)
     packed.unmount()
-    shell("cp -a d1 copy", packed.backing)
+    shell(script.replace("..", str(packed.scratch)), packed.backing)
     assert "same packed files" in packed.check(status=1).errors
-    assert "same packed files" in packed.pack(status=1).errors
+    assert "moved/@hufffs" in packed.pack(status=1).errors
+    assert "moved/@hufffs" in run("hufffs", packed.backing, packed.mnt, status=1).errors
+    (packed.backing / "moved/@hufffs").unlink()
+    shutil.rmtree(packed.mount() / "moved")
+    assert contents(packed.mnt).items() >= packed.before.items()
+
+
+def test_a_note_from_a_copy_that_was_packed_since_shows_no_other_folder(packed):
+    ours, theirs = packed.backing, packed.scratch / "copy"
+    run("cp", "-a", ours, theirs)
+    for backing, name in (theirs, "x"), (ours, "secret"):
+        shell(f"mkdir {name}; mkfifo {name}/fifo; echo {name} > {name}/f", backing)
+        packed.move_to(backing).pack()
+    run("cp", "-a", theirs / "x", ours)
+    run("cat", packed.mount() / "x/f", status=1)
+
+
+def test_a_change_after_a_killed_run_is_no_conflict(site):
+    shell("echo text > f", site.backing)
+    site.pack()
+    shell("echo text > f; touch @hufffs/unclean", site.backing)
+    os.link(site.backing / "f", site.scratch / "link")  # so that it is written in place
+    append(site.mount() / "f", b"more")
+    site.unmount()
+    assert "0 conflicts, 0 leftovers" in site.check().text
 
 
 @needs_root

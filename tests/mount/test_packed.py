@@ -167,7 +167,9 @@ def test_a_read_only_mount_changes_nothing(packed):
 def test_what_is_copied_into_the_backing_directory_merges_and_nothing_is_dropped(packed):
     packed.unmount()
     shell(f"mkdir -p d0/e0; echo new > d0/new; echo other > {F}", packed.backing)
-    assert f"conflict: {F}: " in packed.check().text
+    (packed.backing / "d1").mkdir(0o711)
+    assert [line.split(": ")[1] for line in packed.check().text.splitlines() if line.startswith("conflict")] == [
+        F, "d1"]
     expected = {**packed.before, "d0/link": "e0/f0", "d0/new": b"new\n", F: b"other\n"}
     assert contents(packed.mount().mnt) == expected
     shell(f"rm {F}; mv d0 moved; mv moved d0", packed.mnt)

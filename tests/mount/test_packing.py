@@ -1,11 +1,12 @@
 """hufffs --pack, and the other commands on a packed directory."""
 
+import errno
 import json
 import os
 import shutil
 
 import pytest
-from harness import (BUILD, NOBODY, append, as_user, book_id, contents, disk_bytes, fill, make_tree,
+from harness import (BUILD, NOBODY, append, as_user, book_id, contents, disk_bytes, fails, fill, make_tree,
                      many_files, needs, needs_root, noise, run, shell, snapshot, text)
 
 MIB = 1 << 20
@@ -193,9 +194,10 @@ def test_inner_filesystems_and_flags_stay_loose(site, make_disk):
 @needs_root
 def test_a_pack_holds_nothing_that_its_owner_may_not_read(site):
     shell("mkdir mine closed; echo a > mine/f; echo b > closed/f; echo c > secret; chmod 700 closed secret;"
-          f"chown -R {NOBODY}:{NOBODY} mine closed/f; chown {NOBODY} .", site.backing)
+          f"touch group; chown -R {NOBODY}:{NOBODY} mine closed/f; chown {NOBODY}:{NOBODY} .;"
+          f"chown {NOBODY}:5 group", site.backing)
     site.pack()
-    assert site.loose() == ["closed", "closed/f.hcz", "secret.hcz"]
+    assert site.loose() == ["closed", "closed/f.hcz", "group.hcz", "secret.hcz"]
     status = site.packs()[0].stat()
     assert (status.st_uid, status.st_mode) == (NOBODY, 0o100600)
 
@@ -237,6 +239,7 @@ def test_it_needs_little_spare_room(small_disk, books):
 def test_a_full_disk_loses_nothing_and_deleting_makes_room(small_disk):
     site = small_disk
     many_files(site.backing, 300)
+    (site.backing / "d1").chmod(0o500)
     site.pack()
     (site.backing / "new").write_bytes(text(9000))
     fill(site.backing)
@@ -245,7 +248,8 @@ def test_a_full_disk_loses_nothing_and_deleting_makes_room(small_disk):
     for change in "echo more >> d0/e0/f0", "echo other > d0/e0/f0":
         shell(change, site.mnt, status=1)
         assert (site / "d0/e0/f0").read_bytes() == text(300 * 3000)[:3000]
-    shell("rm -r d0 d1 d2", site.mnt)
+    fails(errno.ENOSPC, os.chmod, site / "d0", 0o700)
+    shell("chmod u+w d1; rm -r d0 d1 d2", site.mnt)
     run("hufffs", "--unmount", site.mnt, status=None)  # it may tell of the failed write
     site.wait(status=None)
     with open(site.backing / "filler", "ab"):
@@ -318,6 +322,24 @@ def test_stats_check_salvage_and_mkbook_see_packed_files(site):
     assert {**snapshot(site.scratch / "out"), "top/fifo": 0} == {**expected, "top/fifo": 0}
     assert run("mkbook", "-R", site.backing).stdout == (site.scratch / "before").read_bytes()
     assert "files:    30\n" in run("mkbook", "-v", "-R", site.backing / "top").errors
+
+
+def test_a_file_in_use_may_have_the_name_of_a_note(site):
+    shell("mkdir d; echo a > d/@hufffs; echo b > d/f", site.backing)
+    before = contents(site.backing)
+    with open(site.backing / "d/@hufffs", "ab"):
+        site.pack(status=1)
+    run("hufffs", "--decompress", site.backing)
+    assert contents(site.backing) == before
+
+
+def test_moving_out_twice_leaves_a_folder_of_our_name_alone(site):
+    shell("mkdir @hufffs; echo mine > @hufffs/f", site.mount().mnt)
+    site.unmount()
+    site.pack()
+    for _ in range(2):
+        run("hufffs", "--decompress", site.backing)
+        assert contents(site.backing) == {"@hufffs": None, "@hufffs/f": b"mine\n"}
 
 
 def test_hcz_does_not_take_the_blobs_for_the_whole_tree(site):

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 from harness import PROJECT, contents, make_tree, needs, run, shell, snapshot, text, wait_for
 
-pytestmark = pytest.mark.disk
+pytestmark = [pytest.mark.disk, pytest.mark.packed_too]
 
 
 def copy_project(target):

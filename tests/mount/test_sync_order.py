@@ -202,3 +202,20 @@ def test_a_folder_gets_its_note_before_its_twin_dies(traced, fault):
     (traced.backing / "d").mkdir()
     os.rename(traced.mount(fault=fault) / "d", traced / "e")
     expect(fault, "symlinkat .*/d/@hufffs", "fsync .*/d", TOP, r"pwrite64 .*\.marks", MARKS, "renameat .*/e")
+
+
+@pytest.mark.parametrize("change, call", [("mkdir d", "mkdirat"), ("mv new d", "renameat")])
+def test_a_packed_folder_is_gone_for_good_before_a_real_one_gets_its_name(traced, fault, change, call):
+    traced.pack()
+    (traced.backing / "new").mkdir()
+    shell(f"rmdir d; {change}", traced.mount(fault=fault).mnt)
+    expect(fault, r"pwrite64 .*\.marks", MARKS, f"{call} .*/d")
+
+
+def test_recovery_syncs_a_loose_entry_before_its_member_dies(traced, fault):
+    (traced.backing / "f").write_bytes(CONTENT)
+    traced.pack()
+    (traced.backing / "f").write_bytes(CONTENT)
+    (traced.store / "unclean").touch()
+    traced.mount(fault=fault)
+    expect(fault, "syncfs .*", r"pwrite64 .*\.marks")
