@@ -3,7 +3,7 @@
 _hufffs() {
     local command=${1##*/} word=$2 previous=$3 choices
     case $command in
-    hufffs) choices='--book -f -o --unmount --sync --compress --prune --decompress --check --salvage --stats --json' ;;
+    hufffs) choices='--book -f -o --unmount --sync --pack --compress --prune --decompress --check --salvage --stats --json --cat' ;;
     mkbook) choices='-R -v -o --words' ;;
     hcz) choices='-b -c -d -p -R -i -o -f -v --rm --tree --entropy' ;;
     esac
