@@ -55,19 +55,20 @@ static int measure_entries(const uint8_t *shared, uint32_t count, size_t stored_
         previous = shared[i] + added[i] + 1U;
         added_bytes += added[i] + 1U;
         text_bytes += previous;
+        if (previous > RUN_MAX_BYTES)
+            return -E_DAMAGED;
     }
     bool fits = added_bytes == stored_bytes && text_bytes <= BOOK_MAX_TEXT_BYTES;
     return fits ? (int)text_bytes : -E_DAMAGED;
 }
 
-static void expand_entries(const uint8_t *shared, uint32_t count, struct token *entries,
-                           uint8_t *text)
+static void expand_entries(const struct image_view *view, struct token *entries, uint8_t *text)
 {
-    const uint8_t *added = shared + count;
-    const uint8_t *stored = added + count;
+    const uint8_t *shared = view->shared;
+    const uint8_t *stored = view->stored;
     const uint8_t *previous = text;
-    for (uint32_t i = 0; i < count; i++) {
-        uint32_t fresh = added[i] + 1U;
+    for (uint32_t i = 0; i < view->count; i++) {
+        uint32_t fresh = view->added[i] + 1U;
         memmove(text, previous, shared[i]);
         memcpy(text + shared[i], stored, fresh);
         entries[i] = (struct token){text, shared[i] + fresh};
@@ -77,7 +78,7 @@ static void expand_entries(const uint8_t *shared, uint32_t count, struct token *
     }
 }
 
-int image_to_book(const uint8_t *bytes, size_t size, struct book **book)
+int image_look(const uint8_t *bytes, size_t size, struct image_view *view)
 {
     if (size < IMAGE_FIXED_BYTES)
         return -E_DAMAGED;
@@ -89,16 +90,27 @@ int image_to_book(const uint8_t *bytes, size_t size, struct book **book)
     int text_bytes = measure_entries(shared, count, size - columns_end);
     if (text_bytes < 0)
         return text_bytes;
+    *view = (struct image_view){
+        count, {0}, shared, shared + count, bytes + columns_end, (uint32_t)text_bytes};
+    view->lengths[CODE_DISTANCE] = bytes + 4;
+    view->lengths[CODE_BYTE] = view->lengths[CODE_DISTANCE] + DISTANCE_SYMBOLS;
+    view->lengths[CODE_MAIN] = view->lengths[CODE_BYTE] + BYTE_SYMBOLS;
+    return 0;
+}
 
-    struct token *entries = malloc(count * sizeof *entries + (size_t)text_bytes + 1);
+int image_to_book(const uint8_t *bytes, size_t size, struct book **book)
+{
+    struct image_view view;
+    int error = image_look(bytes, size, &view);
+    if (error)
+        return error;
+    struct token *entries = malloc(view.count * sizeof *entries + view.text_bytes + 1);
     if (!entries)
         return -ENOMEM;
-    expand_entries(shared, count, entries, (uint8_t *)(entries + count));
-    struct book_contents contents = {entries, count, {0}};
-    contents.lengths[CODE_DISTANCE] = bytes + 4;
-    contents.lengths[CODE_BYTE] = contents.lengths[CODE_DISTANCE] + DISTANCE_SYMBOLS;
-    contents.lengths[CODE_MAIN] = contents.lengths[CODE_BYTE] + BYTE_SYMBOLS;
-    int error = book_new(&contents, book);
+    expand_entries(&view, entries, (uint8_t *)(entries + view.count));
+    struct book_contents contents = {entries, view.count, {0}};
+    memcpy(contents.lengths, view.lengths, sizeof contents.lengths);
+    error = book_new(&contents, book);
     free(entries);
     return error;
 }

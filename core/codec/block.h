@@ -32,13 +32,13 @@ struct decoder;
 /* Takes over the book, even on failure. Only a codec made `for_encoding` can encode. */
 int codec_new(struct book *book, uint64_t id, bool for_encoding, struct codec **made);
 
+/* One for the fast decoder alone, straight from a book's image. It takes a quarter of the time and
+ * memory. */
+int codec_new_lean(const uint8_t *image, size_t size, uint64_t id, struct codec **made);
+
 /* A codec is counted. It starts with one reference, and freeing the last one frees it. */
 struct codec *codec_hold(const struct codec *codec);
 void codec_free(struct codec *codec);
-
-/* Frees all but the fast decoder's tables, which are a quarter of it. Nobody else may hold it yet.
- */
-void codec_shed_book(struct codec *codec);
 
 /* About how much memory it takes. */
 size_t codec_bytes(const struct codec *codec);

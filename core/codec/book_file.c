@@ -100,25 +100,45 @@ static int unpack_image(struct decoder *decoder, const uint8_t *from, const uint
     return done == size && from == end ? 0 : -E_DAMAGED;
 }
 
-int book_file_unpack(struct book_file *file, bool for_encoding, struct codec **codec)
+/* The caller frees *image. */
+static int read_image(struct book_file *file, uint8_t **image, size_t *size)
 {
+    *image = NULL;
     int error = book_file_check(file);
     if (error)
         return error;
-    size_t size = load_le32(file->bytes + AT_IMAGE_SIZE);
-    uint8_t *image = malloc(size + BLOCK_BUFFER_BYTES);
+    *size = load_le32(file->bytes + AT_IMAGE_SIZE);
+    *image = malloc(*size + BLOCK_BUFFER_BYTES);
     struct decoder *decoder = decoder_new(0);
-    struct book *book = NULL;
-
     error = -ENOMEM;
-    if (image && decoder)
+    if (*image && decoder)
         error = unpack_image(decoder, file->bytes + HEADER_BYTES,
-                             file->bytes + file->size - TRAILER_BYTES, image, size);
-    if (!error && !checksum_agrees(file->id, hash_bytes(image, size, 0)))
-        error = -E_DAMAGED;
+                             file->bytes + file->size - TRAILER_BYTES, *image, *size);
+    decoder_free(decoder);
+    return !error && !checksum_agrees(file->id, hash_bytes(*image, *size, 0)) ? -E_DAMAGED : error;
+}
+
+int book_file_unpack(struct book_file *file, bool for_encoding, struct codec **codec)
+{
+    uint8_t *image;
+    size_t size;
+    struct book *book = NULL;
+    int error = read_image(file, &image, &size);
     if (!error)
         error = image_to_book(image, size, &book);
-    decoder_free(decoder);
     free(image);
     return error ? error : codec_new(book, file->id, for_encoding, codec);
+}
+
+int book_file_unpack_to_read(struct book_file *file, unsigned coding_flags, struct codec **codec)
+{
+    if (coding_flags & CODING_BY_TREE)
+        return book_file_unpack(file, false, codec);
+    uint8_t *image;
+    size_t size;
+    int error = read_image(file, &image, &size);
+    if (!error)
+        error = codec_new_lean(image, size, file->id, codec);
+    free(image);
+    return error;
 }

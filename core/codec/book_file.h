@@ -20,6 +20,9 @@ int book_file_check(struct book_file *file);
 /* Does that too, and compiles the book. */
 int book_file_unpack(struct book_file *file, bool for_encoding, struct codec **codec);
 
+/* The same with no more than a decoder with these flags needs. */
+int book_file_unpack_to_read(struct book_file *file, unsigned coding_flags, struct codec **codec);
+
 /* Whether a file that starts with these bytes claims to be a book. */
 bool book_file_has_magic(const uint8_t *bytes, size_t size);
 

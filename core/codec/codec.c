@@ -3,39 +3,107 @@
 
 #include "core/base/error.h"
 #include "core/base/memory.h"
+#include "core/book/image.h"
 #include "core/codec/bits.h"
 
 #include <stdlib.h>
 
-static int compile_decoding(struct codec *codec, const uint32_t *ranked)
+/* Ops and entries lie by rank, which is by length and then by symbol. So each length has a row of
+ * each. */
+struct rows {
+    uint32_t
+        symbols[HUFFMAN_MAX_BITS + 1];    /* first how many it has, and then where its next goes */
+    uint32_t bytes[HUFFMAN_MAX_BITS + 1]; /* likewise */
+};
+
+/* E_DAMAGED unless every symbol has a word, and the code is complete. */
+static int start_rows(struct codec *codec, const uint8_t *const lengths[CODE_KINDS],
+                      struct rows *rows)
 {
-    const struct code *code = book_code(codec->book, CODE_MAIN);
-    size_t pool_bytes = POOL_START + POOL_SLACK_BYTES;
-    for (uint32_t symbol = SYMBOL_ENTRY; symbol < code->symbols; symbol++)
-        pool_bytes += book_token(codec->book, symbol).size;
-    codec->pool_bytes = pool_bytes;
-    size_t ops_bytes = code->symbols * sizeof *codec->ops;
-    codec->ops = table_alloc(ops_bytes + pool_bytes);
-    if (!codec->ops)
-        return -ENOMEM;
-    codec->pool = (uint8_t *)codec->ops + ops_bytes;
-
-    uint32_t offset = POOL_START;
-    for (uint32_t rank = 0; rank < code->symbols; rank++) {
-        codec->ops[rank] = ranked[rank];
-        if (ranked[rank] < SYMBOL_ENTRY)
-            continue;
-        struct token token = book_token(codec->book, ranked[rank]);
-        memcpy(codec->pool + offset, token.bytes, token.size);
-        codec->ops[rank] = offset * RUN_MAX_BYTES + token.size - 1;
-        offset += token.size;
-    }
-
-    decode_table_ranked(&codec->tables[CODE_MAIN], code, ranked);
+    uint64_t taken = 0;
+    for (unsigned bits = 1; bits <= HUFFMAN_MAX_BITS; bits++)
+        taken = 2 * taken + rows->symbols[bits];
+    if (rows->symbols[0] > 0 || taken != 1ULL << HUFFMAN_MAX_BITS)
+        return -E_DAMAGED;
+    decode_table_ranked(&codec->tables[CODE_MAIN], rows->symbols);
     int error = 0;
     for (enum code_kind kind = CODE_DISTANCE; kind < CODE_KINDS && !error; kind++)
-        error =
-            decode_table_small(&codec->tables[kind], kind, book_code(codec->book, kind)->lengths);
+        error = memchr(lengths[kind], 0, small_code_symbols(kind))
+                    ? -E_DAMAGED
+                    : decode_table_small(&codec->tables[kind], kind, lengths[kind]);
+
+    uint32_t rank = 0;
+    uint32_t offset = POOL_START;
+    for (unsigned bits = 1; bits <= HUFFMAN_MAX_BITS; bits++) {
+        rank += rows->symbols[bits];
+        offset += rows->bytes[bits];
+        rows->symbols[bits] = rank - rows->symbols[bits];
+        rows->bytes[bits] = offset - rows->bytes[bits];
+    }
+    codec->symbols = rank;
+    codec->pool_bytes = offset + POOL_SLACK_BYTES;
+    if (error || !(codec->ops = table_alloc(rank * sizeof *codec->ops + codec->pool_bytes)))
+        return first_error(error, -ENOMEM);
+    codec->pool = (uint8_t *)(codec->ops + rank);
+    for (uint32_t symbol = 0; symbol < SYMBOL_ENTRY; symbol++)
+        codec->ops[rows->symbols[lengths[CODE_MAIN][symbol]]++] = symbol;
+    return 0;
+}
+
+static void count_symbol(struct rows *rows, unsigned bits, uint32_t size)
+{
+    bits = bits <= HUFFMAN_MAX_BITS ? bits : 0;
+    rows->symbols[bits]++;
+    rows->bytes[bits] += size;
+}
+
+/* Call for each entry in turn. Returns where its bytes go. */
+static uint8_t *place_entry(struct codec *codec, struct rows *rows, unsigned bits, uint32_t size)
+{
+    uint32_t offset = rows->bytes[bits];
+    rows->bytes[bits] += size;
+    codec->ops[rows->symbols[bits]++] = offset * RUN_MAX_BYTES + size - 1;
+    return codec->pool + offset;
+}
+
+static int compile_book(struct codec *codec)
+{
+    const struct code *code = book_code(codec->book, CODE_MAIN);
+    const uint8_t *lengths[CODE_KINDS];
+    struct rows rows = {0};
+    for (enum code_kind kind = 0; kind < CODE_KINDS; kind++)
+        lengths[kind] = book_code(codec->book, kind)->lengths;
+    for (uint32_t symbol = 0; symbol < code->symbols; symbol++)
+        count_symbol(&rows, code->lengths[symbol],
+                     symbol < SYMBOL_ENTRY ? 0 : book_token(codec->book, symbol).size);
+    int error = start_rows(codec, lengths, &rows);
+    for (uint32_t symbol = SYMBOL_ENTRY; symbol < code->symbols && !error; symbol++) {
+        struct token token = book_token(codec->book, symbol);
+        memcpy(place_entry(codec, &rows, code->lengths[symbol], token.size), token.bytes,
+               token.size);
+    }
+    return error;
+}
+
+static int compile_image(struct codec *codec, const struct image_view *view)
+{
+    const uint8_t *lengths = view->lengths[CODE_MAIN];
+    struct rows rows = {0};
+    for (uint32_t symbol = 0; symbol < SYMBOL_ENTRY; symbol++)
+        count_symbol(&rows, lengths[symbol], 0);
+    for (uint32_t i = 0; i < view->count; i++)
+        count_symbol(&rows, lengths[SYMBOL_ENTRY + i], view->shared[i] + view->added[i] + 1U);
+    int error = start_rows(codec, view->lengths, &rows);
+    const uint8_t *stored = view->stored;
+    const uint8_t *previous = stored; /* the first entry shares nothing */
+    for (uint32_t i = 0; i < view->count && !error; i++) {
+        uint32_t fresh = view->added[i] + 1U;
+        uint8_t *entry =
+            place_entry(codec, &rows, lengths[SYMBOL_ENTRY + i], view->shared[i] + fresh);
+        memcpy(mempcpy(entry, previous, view->shared[i]), stored, fresh);
+        stored += fresh;
+        previous = entry;
+    }
     return error;
 }
 
@@ -75,6 +143,15 @@ static void destroy(struct codec *codec)
     free(codec);
 }
 
+static int finish(struct codec *codec, int error, struct codec **made)
+{
+    if (error)
+        destroy(codec);
+    else
+        *made = codec;
+    return error;
+}
+
 int codec_new(struct book *book, uint64_t id, bool for_encoding, struct codec **made)
 {
     struct codec *codec = calloc(1, sizeof *codec);
@@ -86,22 +163,26 @@ int codec_new(struct book *book, uint64_t id, bool for_encoding, struct codec **
     codec->id = id;
     codec->references = 1;
 
-    const struct code *code = book_code(book, CODE_MAIN);
-    codec->symbols = code->symbols;
-    uint32_t *ranked = malloc(code->symbols * sizeof *ranked);
-    int error = -ENOMEM;
-    if (ranked) {
-        (void)code_rank(code, ranked);
-        error = compile_decoding(codec, ranked);
-    }
+    int error = compile_book(codec);
+    uint32_t *ranked = error || !for_encoding ? NULL : malloc(codec->symbols * sizeof *ranked);
+    if (ranked)
+        (void)code_rank(book_code(book, CODE_MAIN), ranked);
     if (!error && for_encoding)
-        error = compile_encoding(codec, ranked);
+        error = ranked ? compile_encoding(codec, ranked) : -ENOMEM;
     free(ranked);
-    if (error)
-        destroy(codec);
-    else
-        *made = codec;
-    return error;
+    return finish(codec, error, made);
+}
+
+int codec_new_lean(const uint8_t *image, size_t size, uint64_t id, struct codec **made)
+{
+    struct image_view view;
+    int error = image_look(image, size, &view);
+    struct codec *codec = error ? NULL : calloc(1, sizeof *codec);
+    if (!codec)
+        return first_error(error, -ENOMEM);
+    codec->id = id;
+    codec->references = 1;
+    return finish(codec, compile_image(codec, &view), made);
 }
 
 void codec_free(struct codec *codec)
@@ -116,12 +197,6 @@ struct codec *codec_hold(const struct codec *codec)
     if (held)
         held->references++;
     return held;
-}
-
-void codec_shed_book(struct codec *codec)
-{
-    book_free(codec->book);
-    codec->book = NULL;
 }
 
 size_t codec_bytes(const struct codec *codec)

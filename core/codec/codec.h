@@ -30,7 +30,7 @@ struct slot {
 };
 
 struct codec {
-    struct book *book; /* NULL once it is shed */
+    struct book *book; /* NULL if it is lean */
     uint32_t symbols;
     uint64_t id;
     atomic_uint references;

@@ -35,16 +35,15 @@ int decode_table_small(struct decode_table *table, enum code_kind kind, const ui
     return 0;
 }
 
-void decode_table_ranked(struct decode_table *table, const struct code *code,
-                         const uint32_t *ranked)
+void decode_table_ranked(struct decode_table *table,
+                         const uint32_t with_length[HUFFMAN_MAX_BITS + 1])
 {
     const uint32_t step = 1U << (HUFFMAN_MAX_BITS - TABLE_BITS);
     memset(table, 0, sizeof *table);
     uint32_t rank = 0;
     for (unsigned length = 1; length <= HUFFMAN_MAX_BITS; length++) {
         uint32_t first = rank;
-        while (rank < code->symbols && code->lengths[ranked[rank]] == length)
-            rank++;
+        rank += with_length[length];
         unsigned spare_bits = HUFFMAN_MAX_BITS - length;
         uint32_t start = table->length_ends[length - 1];
         uint32_t end = start + ((rank - first) << spare_bits);

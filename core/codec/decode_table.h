@@ -26,9 +26,10 @@ struct decode_table {
 /* A table for a small code. Its values are those of small_code_range(). */
 int decode_table_small(struct decode_table *table, enum code_kind kind, const uint8_t *lengths);
 
-/* A table for a book's main code. Its values are positions in `ranked`, the symbols by word. */
-void decode_table_ranked(struct decode_table *table, const struct code *code,
-                         const uint32_t *ranked);
+/* A table for a book's main code, which has so many words of each length. Its values are their
+ * ranks. */
+void decode_table_ranked(struct decode_table *table,
+                         const uint32_t with_length[HUFFMAN_MAX_BITS + 1]);
 
 /* The length of a word that `lengths` does not give. Zero if no word starts the window. */
 static inline size_t decode_table_search(const struct decode_table *table, uint64_t window)

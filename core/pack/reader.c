@@ -81,7 +81,8 @@ int pack_reader_read(struct pack_reader *reader, struct span span, void *to)
     return error;
 }
 
-int pack_reader_load_book(struct catalog *catalog, uint64_t id, struct codec **codec)
+int pack_reader_load_book(struct catalog *catalog, uint64_t id, unsigned coding_flags,
+                          struct codec **codec)
 {
     int error = -E_NO_BOOK;
     for (size_t i = 0; i < catalog->count && error; i++) {
@@ -90,7 +91,7 @@ int pack_reader_load_book(struct catalog *catalog, uint64_t id, struct codec **c
         if (!pack->loaded || !pack_has_own_book(pack) || pack->roll.book_id != id)
             continue;
         if (!(error = pack_read_book(pack, &file)))
-            error = book_file_unpack(&file, false, codec);
+            error = book_file_unpack_to_read(&file, coding_flags, codec);
         free(file.bytes);
     }
     return error;

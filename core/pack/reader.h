@@ -18,6 +18,7 @@ void pack_reader_free(struct pack_reader *reader);
 int pack_reader_read(struct pack_reader *reader, struct span span, void *to);
 
 /* Compiles a book that a loaded pack holds. E_NO_BOOK if none does. */
-int pack_reader_load_book(struct catalog *catalog, uint64_t id, struct codec **codec);
+int pack_reader_load_book(struct catalog *catalog, uint64_t id, unsigned coding_flags,
+                          struct codec **codec);
 
 #endif

@@ -51,18 +51,17 @@ static int is_needed(struct catalog *catalog, struct member *member)
         catalog_kill(catalog, member->folder, member->name, found->part->pack->number), 0);
 }
 
-static int measure(struct catalog *catalog, struct remainder *all)
+static int measure(struct catalog *catalog, struct remainder *all, size_t count)
 {
     struct table spans;
     int result = table_init(&spans);
-    for (struct remainder *own = all; own < all + catalog->count && result >= 0; own++) {
+    for (struct remainder *own = all; own < all + count && result >= 0; own++) {
         for (size_t i = 0; i < own->pack->roll.count && result >= 0; i++) {
             struct member *member = &own->pack->roll.members[i];
             if ((result = is_needed(catalog, member)) <= 0)
                 continue;
             struct span span = member->span;
-            struct remainder *holder =
-                bsearch(&span.pack, all, catalog->count, sizeof *all, by_number);
+            struct remainder *holder = bsearch(&span.pack, all, count, sizeof *all, by_number);
             bool may_be_shared = span.size >= MEMBER_HASHED_BYTES;
             if (holder &&
                 (!may_be_shared || (result = table_note(&spans, span.pack, span.offset)) == 0))
@@ -167,7 +166,7 @@ int choose_packs(struct packing *run)
         result = all[i].block_bytes ? 0 : -ENOMEM;
     }
     if (result == 0)
-        result = measure(catalog, all);
+        result = measure(catalog, all, count);
 
     job_begin(run->job, "checking packs", count, false);
     for (size_t i = 0; i < count && result >= 0; i++)

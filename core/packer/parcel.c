@@ -47,11 +47,11 @@ static int by_place_loose_first(const void *left, const void *right)
 
 void parcels_sort(struct packing *run)
 {
-    for (struct parcel *parcel = run->parcels; parcel && parcel < run->parcels + run->count;
-         parcel++)
+    if (run->count == 0)
+        return;
+    for (struct parcel *parcel = run->parcels; parcel < run->parcels + run->count; parcel++)
         parcel->folder = parcel->origin ? parcel->origin->number : parcel->old->folder;
-    if (run->count > 0)
-        qsort(run->parcels, run->count, sizeof *run->parcels, by_place_loose_first);
+    qsort(run->parcels, run->count, sizeof *run->parcels, by_place_loose_first);
     size_t kept = 0;
     for (size_t i = 0; i < run->count; i++) {
         if (kept > 0 && by_place(&run->parcels[kept - 1], &run->parcels[i]) == 0)

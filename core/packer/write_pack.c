@@ -145,7 +145,7 @@ static int load_book(struct store *store, struct pack *pack, struct codec **code
     struct book_file file;
     int error = pack_read_book(pack, &file);
     if (!error)
-        error = book_file_unpack(&file, false, codec);
+        error = book_file_unpack_to_read(&file, 0, codec);
     free(file.bytes);
     return error;
 }

@@ -142,12 +142,15 @@ int books_load(struct store *store, uint64_t id, bool for_encoding, struct codec
 int books_load_for_reading(void *context, uint64_t id, struct codec **codec)
 {
     struct store *store = context;
-    int error = books_load(store, id, false, codec);
-    if (error == -E_NO_BOOK && store->catalog)
-        error = pack_reader_load_book(store->catalog, id, codec);
-    if (!error && !(store->coding_flags & CODING_BY_TREE))
-        codec_shed_book(*codec);
-    return error;
+    struct book_file file;
+    int error = books_read(store, id, &file);
+    if (!error)
+        error = book_file_unpack_to_read(&file, store->coding_flags, codec);
+    free(file.bytes);
+    if (error != -E_NO_BOOK && error != -E_DAMAGED)
+        return error;
+    return store->catalog ? pack_reader_load_book(store->catalog, id, store->coding_flags, codec)
+                          : -E_NO_BOOK;
 }
 
 int books_load_current(struct store *store, struct codec **codec)

@@ -100,8 +100,8 @@ def measure_corpus(name: str, source: Path, turns: int, is_largest: bool) -> Tup
         run("diff", "-r", "--no-dereference", source, mnt)
     sizes = [disk_bytes(path) for path in (source, ours.home, theirs.home / "image")]
     reads = [cold(fs, turns, read_in_order) for fs in (ours, theirs)]
-    targets = [Target(f"{name}: packed du less 64 KiB, to squashfs", (sizes[1] - 65536) / sizes[2], 1.1, False)]
-    targets = targets * (name != "logs") + [
+    space = Target(f"{name}: packed du less 64 KiB, to squashfs", (sizes[1] - 65536) / sizes[2], 1.1, False)
+    targets = [space] * (name != "logs") + [
         Target(f"{name}: cold read of the packed tree, to squashfuse", reads[0] / reads[1], 1, False)]
     if is_largest:
         targets += [Target(f"{name}: time to pack, to mksquashfs", packing / squashing, 1, False),

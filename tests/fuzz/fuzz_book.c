@@ -3,7 +3,8 @@
 #include "core/book/image.h"
 #include "tests/fuzz/fuzz.h"
 
-static void use(struct codec *codec)
+/* `lean` is of the same book. */
+static void use(struct codec *codec, struct codec *lean)
 {
     static struct encoder *encoder;
     static struct decoder *decoder;
@@ -21,8 +22,11 @@ static void use(struct codec *codec)
         size += token.size;
     }
     size_t stored_size = block_encode(encoder, codec, text, size, stored);
-    require(block_decode(decoder, codec, stored, stored_size, decoded) == (int)size);
-    require(memcmp(text, decoded, size) == 0);
+    for (int turn = 0; turn < 2; turn++) {
+        require(block_decode(decoder, turn ? lean : codec, stored, stored_size, decoded) ==
+                (int)size);
+        require(memcmp(text, decoded, size) == 0);
+    }
     codec_free(codec);
 }
 
@@ -31,9 +35,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct book_file file = {(uint8_t *)data, size, 0};
     struct codec *codec;
     struct book *book;
+    struct codec *lean[2] = {0};
+    (void)book_file_unpack_to_read(&file, 0, &lean[0]);
+    (void)codec_new_lean(data, size, 0, &lean[1]);
     if (book_file_unpack(&file, true, &codec) == 0)
-        use(codec);
+        use(codec, lean[0]);
     if (image_to_book(data, size, &book) == 0 && codec_new(book, 0, true, &codec) == 0)
-        use(codec);
+        use(codec, lean[1]);
+    codec_free(lean[0]);
+    codec_free(lean[1]);
     return 0;
 }

@@ -135,7 +135,7 @@ static void lay_out(unsigned flags, struct column *input)
 static int find_book(void *catalog, uint64_t id, struct codec **codec)
 {
     if (id != codec_id(shared_book))
-        return pack_reader_load_book(catalog, id, codec);
+        return pack_reader_load_book(catalog, id, 0, codec);
     *codec = codec_hold(shared_book);
     return 0;
 }

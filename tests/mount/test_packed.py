@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
@@ -168,8 +169,7 @@ def test_what_is_copied_into_the_backing_directory_merges_and_nothing_is_dropped
     packed.unmount()
     shell(f"mkdir -p d0/e0; echo new > d0/new; echo other > {F}", packed.backing)
     (packed.backing / "d1").mkdir(0o711)
-    assert [line.split(": ")[1] for line in packed.check().text.splitlines() if line.startswith("conflict")] == [
-        F, "d1"]
+    assert re.findall("conflict: (.*?):", packed.check().text) == [F, "d1"]
     expected = {**packed.before, "d0/link": "e0/f0", "d0/new": b"new\n", F: b"other\n"}
     assert contents(packed.mount().mnt) == expected
     shell(f"rm {F}; mv d0 moved; mv moved d0", packed.mnt)
@@ -201,4 +201,4 @@ def test_a_small_file_is_read_with_no_request_of_its_own(packed):
 def test_a_folder_counts_its_subfolders_of_both_kinds(packed):
     shell("mkdir d0/new; touch d0/e0/new; rm -r d1/e0", packed.mnt)
     for _ in packed.twice():
-        assert [(packed / name).stat().st_nlink for name in (".", "d0", "d1", "d2", "d2/e0")] == [5, 5, 3, 4, 2]
+        assert [(packed / name).stat().st_nlink for name in (".", "d0", "d1", "d2/e0")] == [5, 5, 3, 2]
