@@ -68,7 +68,7 @@ static void assemble(struct column *input, struct column *catalog, struct column
 {
     const uint8_t header[14] = {0x89, 'H', 'P', 'K', 2};
     column_put_bytes(catalog, (uint8_t[]){0x89, 'H', 'C', 'T', 2, 0}, 6);
-    put_columns(catalog, input, 2);
+    put_columns(catalog, input, 3);
     column_put_bytes(pack, header, sizeof header);
     put_columns(pack, input, ROLL_COLUMNS);
     struct column book = next_piece(input);

@@ -117,7 +117,7 @@ static void put_catalog(struct column *seed, uint8_t flags, size_t count)
     require(catalog_encode(&catalog, &file, &size) == 0);
     size_t held = load_le32(file + PAGE - 8);
     if (flags & AS_COLUMNS)
-        put_columns(seed, file + 6, held - 6, 2);
+        put_columns(seed, file + 6, held - 6, 3);
     else
         put_piece(seed, file, flags & AS_FILES ? PAGE : held);
     free(file);
