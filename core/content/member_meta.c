@@ -9,6 +9,8 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
+#define XFS_ACL_PREFIX "trusted.SGI_ACL_" /* xfs shows root each ACL a second time */
+
 struct attributes member_meta_of(const struct stat *status)
 {
     return (struct attributes){status->st_mode, status->st_uid,  status->st_gid,
@@ -24,7 +26,8 @@ int member_meta_read_xattrs(int fd, struct column *xattrs)
     if (size < 0)
         return errno == ENOTSUP ? 0 : last_error();
     for (const char *name = names; name < names + size; name += strlen(name) + 1) {
-        if (strcmp(name, CTIME_ATTRIBUTE) == 0)
+        if (strcmp(name, CTIME_ATTRIBUTE) == 0 ||
+            strncmp(name, XFS_ACL_PREFIX, strlen(XFS_ACL_PREFIX)) == 0)
             continue;
         ssize_t got = getxattr(path.text, name, value, sizeof value);
         if (got < 0)

@@ -18,7 +18,7 @@
 /* make_seeds.c has these too. */
 #define PIECE_END "\xfe--\xfe"
 enum {
-    AS_COLUMNS = 1, /* 2 columns of the catalog, 19 of the roll, the book, the blocks */
+    AS_COLUMNS = 1, /* 3 columns of the catalog, 19 of the roll, the book, the blocks */
     AS_FILES = 2,   /* the catalog, the pack. With neither flag, those two before they are sealed */
     NO_CATALOG = 4,
     NO_MARKS = 8,

@@ -117,7 +117,8 @@ def snapshot(root):
     for name, content in sorted(contents(root).items()):
         path = Path(root, name)
         status = path.lstat()
-        names = sorted(os.listxattr(path, follow_symlinks=False))
+        names = sorted(key for key in os.listxattr(path, follow_symlinks=False)
+                       if not key.startswith("trusted.SGI_ACL_"))  # xfs's second name for an ACL
         found[name] = (
             hashlib.sha1(content).hexdigest() if isinstance(content, bytes) else content,
             oct(status.st_mode), status.st_uid, status.st_gid, status.st_mtime_ns,

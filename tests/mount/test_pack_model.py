@@ -85,8 +85,7 @@ def outcome(change, top):
 
 
 def view(top):
-    links = {path: path.lstat().st_nlink for path in top.rglob("*") if not path.is_dir()}
-    return snapshot(top), {path.relative_to(top): count for path, count in links.items()}
+    return {name: (*row, row[0] and (top / name).lstat().st_nlink) for name, row in snapshot(top).items()}
 
 
 def even_out_times(chance, model, mnt):
