@@ -169,15 +169,18 @@ int convert_packed(struct file *file, uint64_t keep_bytes)
         error = make_loose_from(mount, inode, &loosening);
         rwlock_release(&mount->names);
     }
+    /* A network filesystem would not open it again if it is deleted, so the file takes this
+     * descriptor. */
+    bool is_loose = !inode->member;
+    int fd = is_loose ? fd_duplicate(loosening.temp.fd) : -1;
     store_temp_drop(&loosening.temp);
-    if (inode->member)
+    if (!is_loose)
         return error;
 
-    file_close_content(file);
     struct timespec ctime = member_attributes(member).ctime;
     pthread_mutex_lock(&mount->lock);
     inode->ctime = ctime;
     inode->has_ctime = true;
     pthread_mutex_unlock(&mount->lock);
-    return error;
+    return first_error(error, file_adopt_fd(file, fd));
 }

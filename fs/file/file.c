@@ -283,6 +283,17 @@ int file_adopt(struct file *file, int fd, const struct stat *status)
     return error;
 }
 
+int file_adopt_fd(struct file *file, int fd)
+{
+    struct stat status;
+    int error = fd < 0 ? fd : check_call(fstat(fd, &status));
+    if (!error)
+        return file_adopt(file, fd, &status);
+    file_close_content(file);
+    fd_close(fd);
+    return error;
+}
+
 int file_open_content(struct file *file, bool to_write)
 {
     assert_exclusive(&file->lock);

@@ -78,6 +78,9 @@ int file_open_content(struct file *file, bool to_write);
 /* Gives the file a descriptor that is open for writing, which it takes over. */
 int file_adopt(struct file *file, int fd, const struct stat *status);
 
+/* The same, and it asks for the status itself. `fd` may be an error. */
+int file_adopt_fd(struct file *file, int fd);
+
 /* Stores the dirty buffers. If part of an append was lost, all after it goes too: no gap. */
 void file_store_buffers(struct file *file);
 

@@ -14,19 +14,10 @@ enum { RELEASE_WAIT_MS = 50 };
 
 static int open_content(struct file *file, bool writes, int fd)
 {
-    struct stat status;
-    int error;
     file_lock(file);
     access_make_room(file);
-    if (fd < 0) {
-        error = file_open_content(file, writes);
-    } else if (fstat(fd, &status) == 0) {
-        error = file_adopt(file, fd, &status);
-        file->is_new = true;
-    } else {
-        error = last_error();
-        fd_close(fd);
-    }
+    int error = fd < 0 ? file_open_content(file, writes) : file_adopt_fd(file, fd);
+    file->is_new |= fd >= 0;
     file_unlock(file);
     return error_is_format(error) ? 0 : error; /* a damaged file can still be emptied */
 }
