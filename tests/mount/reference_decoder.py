@@ -1,20 +1,17 @@
-"""A second decoder for blobs, books and backing directories, which follows docs/format.md alone.
+"""A second decoder for blobs and books, which follows docs/format.md alone.
 
 It shares nothing with the C sources, and shows that the page is enough. It is plain and slow.
-Damage raises ValueError, and so does a newer format.
+Damage raises ValueError, and so does a newer format. reference_packs.py and reference_tree.py go on
+from here.
 """
 
 import ctypes
-import os
-import stat
 from collections import namedtuple
-from pathlib import Path
 
 BLOCK_SIZE = 65536
 HEADER_SIZE = 52
 REF_SIZE = 12
 FANOUT = 128
-RESERVED = ("@hufffs", "@hufffs.plain", "@hufffs.blobs")
 
 Book = namedtuple("Book", "id entries main distance byte")
 Ref = namedtuple("Ref", "offset size check")
@@ -62,14 +59,14 @@ class Bytes:
     def uint(self, bits):
         return int.from_bytes(self.take(bits // 8), "little")
 
-    def varint(self):
+    def varint(self, longest=3):
         value = 0
-        for shift in (0, 7, 14):
+        for shift in range(0, 7 * longest, 7):
             byte = self.uint(8)
             value |= (byte & 0x7F) << shift
             if byte < 0x80:
                 return value
-        raise ValueError("a varint is longer than 3 bytes")
+        raise ValueError("a varint is too long")
 
 
 class Bits:
@@ -381,98 +378,3 @@ def read_blob(data, books, types=None, unfinished=False):
         if types is not None:
             types.add(block[0])
     return bytes(content)
-
-
-# The backing directory
-
-
-def is_blob_like(name):
-    return name.endswith(".hcz") and name not in (".hcz", "..hcz", "...hcz")
-
-
-def is_regular(path):
-    return stat.S_ISREG(path.lstat().st_mode)
-
-
-def is_folder(path):
-    return path.is_dir() and not path.is_symlink()
-
-
-def starts_as_plain(path):
-    with path.open("rb") as file:
-        start = file.read(HEADER_SIZE)
-    if start.startswith(bytes.fromhex("0005160700020000")):
-        return True
-    return start and not 0x80 <= start[0] < 0xC2 and all(b >= 0x20 or 0x09 <= b <= 0x0D for b in start)
-
-
-def children(folder):
-    return list(folder.iterdir()) if is_folder(folder) else []
-
-
-def served_names(folder, leaving):
-    """Maps each name that the mount shows in a backing folder to its path and whether that is a blob."""
-    places = [{}, {}, {}, {}]
-    for path in children(folder):
-        if not leaving and is_blob_like(path.name) and is_regular(path) and not starts_as_plain(path):
-            places[2][path.name[:-len(".hcz")]] = path, True
-        elif path.name not in RESERVED or not is_folder(path):
-            places[0][path.name] = path, False
-    for path in children(folder / "@hufffs.plain"):
-        if path.name in RESERVED or is_blob_like(path.name):
-            places[1][path.name] = path, False
-    for path in children(folder / "@hufffs.blobs"):
-        if not leaving and is_regular(path):
-            places[3][path.name] = path, True
-    return {name: found for place in reversed(places) for name, found in place.items()}
-
-
-def load_books(private):
-    """The books of which a copy is whole. The loss of any other shows when a block needs it."""
-    books = {}
-    for path in children(private):
-        if path.suffix in (".book", ".spare"):
-            try:
-                book = read_book(path.read_bytes())
-            except ValueError:
-                continue
-            books[book.id] = book
-    return books
-
-
-def may_be_torn(path, unclean):
-    if not unclean.exists():
-        return False
-    epochs = [line.split()[1] for line in unclean.read_text().splitlines() if line.startswith("epoch ")]
-    if not epochs:
-        return path.stat().st_ctime >= unclean.stat().st_mtime - 60
-    with path.open("rb") as file:
-        start = file.read(HEADER_SIZE + 4)
-        if start and not any(start[:HEADER_SIZE]):
-            return file.seek(0, os.SEEK_HOLE) == 0
-    return (int.from_bytes(start[HEADER_SIZE:], "little") - int(epochs[0], 16)) % 2**32 <= 1
-
-
-def read_tree(backing):
-    """Maps each path in the mount to the bytes of a file, the target of a symlink, or else None."""
-    private = Path(backing) / "@hufffs"
-    version, unclean = private / "version", private / "unclean"
-    require(not version.exists() or version.read_bytes() == b"1\n", "the layout is of a newer format")
-    books = load_books(private)
-    leaving = (private / "leaving").exists()
-    tree = {}
-
-    def visit(folder, prefix):
-        for name, (path, is_blob) in sorted(served_names(folder, leaving).items()):
-            if is_blob:
-                tree[prefix + name] = read_blob(path.read_bytes(), books, None, may_be_torn(path, unclean))
-            elif path.is_symlink():
-                tree[prefix + name] = os.readlink(path)
-            elif path.is_file():
-                tree[prefix + name] = path.read_bytes()
-            else:
-                tree[prefix + name] = None
-                visit(path, prefix + name + "/")
-
-    visit(Path(backing), "")
-    return tree

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 from harness import BLOCK, PROJECT, contents, make_tree, noise, overwrite, run, text
-from reference_decoder import read_blob, read_book, read_tree
+from reference_decoder import read_blob, read_book
+from reference_tree import read_tree
 
 FORMAT_1 = PROJECT / "tests/fixtures/format-1"
 
