@@ -88,6 +88,14 @@ static inline unsigned top_bit(uint32_t value)
     return 31 - (unsigned)__builtin_clz(value);
 }
 
+/* log2 in steps of 1/256, of a value that is not zero. It is the same on every machine. */
+static inline uint32_t fixed_log2(uint32_t value)
+{
+    unsigned whole = top_bit(value);
+    uint32_t fraction = (uint32_t)((uint64_t)value << 8 >> whole) & 255;
+    return whole * 256 + fraction + (fraction * (256 - fraction) * 89 >> 16);
+}
+
 static inline bool all_zero(const uint8_t *bytes, size_t size)
 {
     return size == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0);

@@ -35,3 +35,15 @@ void *table_alloc(size_t bytes)
         (void)madvise(table, bytes, MADV_HUGEPAGE);
     return memset(table, 0, bytes);
 }
+
+void *scratch_alloc(size_t bytes)
+{
+    void *scratch = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    return scratch == MAP_FAILED ? NULL : scratch;
+}
+
+void scratch_free(void *scratch, size_t bytes)
+{
+    if (scratch)
+        munmap(scratch, bytes);
+}

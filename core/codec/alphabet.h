@@ -54,12 +54,38 @@ static inline uint32_t run_length(uint32_t run)
     return run % RUN_MAX_BYTES + 1;
 }
 
+/*
+ * A *ranked* block has a book and carries its own main code all the same. That has buckets of
+ * entries too, which are numbered from SYMBOL_ENTRY up in the order of their words in the book.
+ */
+enum {
+    RANK_PRECISION = 2,
+    RANK_BUCKETS = 68,
+    RANKED_MAIN_SYMBOLS = LOCAL_MAIN_SYMBOLS + RANK_BUCKETS
+};
+
+enum { WIDE_DISTANCE_SYMBOLS = DISTANCE_SYMBOLS + 8 };
+
 static inline uint32_t local_symbol(uint32_t run)
 {
     return run / RUN_MAX_BYTES * LENGTH_BUCKETS + bucket_of(run % RUN_MAX_BYTES, LENGTH_PRECISION);
 }
 
-/* The symbols of a code that is not a book's main code. */
+static inline uint32_t ranked_symbol(uint32_t slot)
+{
+    return slot < SYMBOL_ENTRY
+               ? local_symbol(slot)
+               : LOCAL_MAIN_SYMBOLS + bucket_of(slot - SYMBOL_ENTRY, RANK_PRECISION);
+}
+
+/* The symbol for a value in a code that is not a book's main code. */
+static inline uint32_t small_symbol(enum code_kind kind, uint32_t value)
+{
+    return kind == CODE_MAIN ? ranked_symbol(value)
+                             : (kind == CODE_DISTANCE ? distance_symbol(value) : value);
+}
+
+/* The symbols of a code that is not a book's main code, in a block that is not ranked or wide. */
 static inline uint32_t small_code_symbols(enum code_kind kind)
 {
     return kind == CODE_MAIN ? LOCAL_MAIN_SYMBOLS
@@ -70,7 +96,10 @@ static inline uint32_t small_code_symbols(enum code_kind kind)
 static inline struct range small_code_range(enum code_kind kind, uint32_t symbol)
 {
     struct range range = {symbol, 0};
-    if (kind == CODE_MAIN) {
+    if (kind == CODE_MAIN && symbol >= LOCAL_MAIN_SYMBOLS) {
+        range = bucket_range(symbol - LOCAL_MAIN_SYMBOLS, RANK_PRECISION);
+        range.first += SYMBOL_ENTRY;
+    } else if (kind == CODE_MAIN) {
         range = bucket_range(symbol % LENGTH_BUCKETS, LENGTH_PRECISION);
         range.first += symbol / LENGTH_BUCKETS * RUN_MAX_BYTES;
     } else if (kind == CODE_DISTANCE && symbol >= REPEATS) {

@@ -1,8 +1,9 @@
-/* Bit streams, most significant bit first. */
+/* Bit streams, most significant bit first, and sets of bits. */
 #ifndef HUFFFS_BITS_H
 #define HUFFFS_BITS_H
 
 #include "core/base/bytes.h"
+#include "core/base/cpu.h"
 
 /* A field packs up to 27 bits to write above their number. */
 static inline uint32_t field_of(uint32_t bits, unsigned count)
@@ -73,6 +74,18 @@ static inline uint32_t bits_take(const uint8_t *bytes, size_t size, size_t *posi
     uint64_t window = bits_peek(bytes, size, *position);
     *position += count;
     return (uint32_t)(window >> 32 >> (32 - count));
+}
+
+/* Lists the set bits eight at a time, whatever their number, to spare the branch predictor. */
+ALWAYS_INLINE uint32_t *list_bits(uint32_t *to, uint64_t bits, uint32_t base)
+{
+    uint32_t *end = to + __builtin_popcountll(bits);
+    for (; to < end; to += 8) {
+#pragma GCC unroll 8
+        for (int i = 0; i < 8; i++, bits &= bits - 1)
+            to[i] = base + (uint32_t)__builtin_ctzll(bits | 1ULL << 63);
+    }
+    return end;
 }
 
 #endif

@@ -30,7 +30,8 @@ static int start_rows(struct codec *codec, const uint8_t *const lengths[CODE_KIN
     for (enum code_kind kind = CODE_DISTANCE; kind < CODE_KINDS && !error; kind++)
         error = memchr(lengths[kind], 0, small_code_symbols(kind))
                     ? -E_DAMAGED
-                    : decode_table_small(&codec->tables[kind], kind, lengths[kind]);
+                    : decode_table_small(&codec->tables[kind], kind, lengths[kind],
+                                         small_code_symbols(kind));
 
     uint32_t rank = 0;
     uint32_t offset = POOL_START;
@@ -42,9 +43,10 @@ static int start_rows(struct codec *codec, const uint8_t *const lengths[CODE_KIN
     }
     codec->symbols = rank;
     codec->pool_bytes = offset + POOL_SLACK_BYTES;
-    if (error || !(codec->ops = table_alloc(rank * sizeof *codec->ops + codec->pool_bytes)))
+    if (error || !(codec->ops = table_alloc(2 * sizeof *codec->ops * rank + codec->pool_bytes)))
         return first_error(error, -ENOMEM);
-    codec->pool = (uint8_t *)(codec->ops + rank);
+    codec->slot_ops = codec->ops + rank;
+    codec->pool = (uint8_t *)(codec->slot_ops + rank);
     for (uint32_t symbol = 0; symbol < SYMBOL_ENTRY; symbol++)
         codec->ops[rows->symbols[lengths[CODE_MAIN][symbol]]++] = symbol;
     return 0;
@@ -64,6 +66,15 @@ static uint8_t *place_entry(struct codec *codec, struct rows *rows, unsigned bit
     rows->bytes[bits] += size;
     codec->ops[rows->symbols[bits]++] = offset * RUN_MAX_BYTES + size - 1;
     return codec->pool + offset;
+}
+
+/* An op below SYMBOL_ENTRY is a run, and its own slot. */
+static void fill_slot_ops(struct codec *codec)
+{
+    for (uint32_t rank = 0, next_slot = SYMBOL_ENTRY; rank < codec->symbols; rank++) {
+        uint32_t op = codec->ops[rank];
+        codec->slot_ops[op < SYMBOL_ENTRY ? op : next_slot++] = op;
+    }
 }
 
 static int compile_book(struct codec *codec)
@@ -107,24 +118,36 @@ static int compile_image(struct codec *codec, const struct image_view *view)
     return error;
 }
 
-static int compile_encoding(struct codec *codec, const uint32_t *ranked)
+static int list_slots(struct codec *codec)
+{
+    uint32_t *ranked = malloc(codec->symbols * sizeof *ranked);
+    codec->symbol_of_slot = malloc(codec->symbols * sizeof *codec->symbol_of_slot);
+    int error = ranked && codec->symbol_of_slot ? 0 : -ENOMEM;
+    uint32_t count = error ? 0 : code_rank(book_code(codec->book, CODE_MAIN), ranked);
+    for (uint32_t rank = 0, next_slot = SYMBOL_ENTRY; rank < count; rank++)
+        codec->symbol_of_slot[ranked[rank] < SYMBOL_ENTRY ? ranked[rank] : next_slot++] =
+            ranked[rank];
+    free(ranked);
+    return error;
+}
+
+static int compile_encoding(struct codec *codec)
 {
     const struct code *code = book_code(codec->book, CODE_MAIN);
-    codec->slots = table_alloc(code->symbols * (sizeof *codec->slots + 1));
+    codec->slot_fields = table_alloc(code->symbols * (sizeof *codec->slot_fields + 1));
     codec->slot_of_symbol = malloc(code->symbols * sizeof *codec->slot_of_symbol);
-    if (!codec->slots || !codec->slot_of_symbol)
+    if (!codec->slot_fields || !codec->slot_of_symbol)
         return -ENOMEM;
-    codec->slot_bits = (uint8_t *)(codec->slots + code->symbols);
+    codec->slot_bits = (uint8_t *)(codec->slot_fields + code->symbols);
 
-    uint32_t next_slot = SYMBOL_ENTRY;
-    for (uint32_t rank = 0; rank < code->symbols; rank++) {
-        uint32_t symbol = ranked[rank];
-        uint32_t slot = symbol < SYMBOL_ENTRY ? symbol : next_slot++;
+    for (uint32_t slot = 0; slot < code->symbols; slot++) {
+        uint32_t symbol = codec->symbol_of_slot[slot];
         uint32_t field = field_of(code->words[symbol], code->lengths[symbol]);
-        codec->slots[slot] = (struct slot){field, codec->ops[rank]};
+        codec->slot_fields[slot] = field;
         codec->slot_bits[slot] = code->lengths[symbol];
         codec->slot_of_symbol[symbol] = slot;
     }
+    prices_expect(codec->slot_bits, code->symbols, codec->book, &codec->expected);
 
     const uint8_t *lengths = book_code(codec->book, CODE_DISTANCE)->lengths;
     for (uint32_t symbol = 0; symbol < DISTANCE_SYMBOLS; symbol++)
@@ -137,7 +160,8 @@ static void destroy(struct codec *codec)
 {
     phrases_free(&codec->phrases);
     free(codec->slot_of_symbol);
-    free(codec->slots);
+    free(codec->symbol_of_slot);
+    free(codec->slot_fields);
     free(codec->ops);
     book_free(codec->book);
     free(codec);
@@ -164,12 +188,12 @@ int codec_new(struct book *book, uint64_t id, bool for_encoding, struct codec **
     codec->references = 1;
 
     int error = compile_book(codec);
-    uint32_t *ranked = error || !for_encoding ? NULL : malloc(codec->symbols * sizeof *ranked);
-    if (ranked)
-        (void)code_rank(book_code(book, CODE_MAIN), ranked);
+    if (!error) {
+        fill_slot_ops(codec);
+        error = list_slots(codec);
+    }
     if (!error && for_encoding)
-        error = ranked ? compile_encoding(codec, ranked) : -ENOMEM;
-    free(ranked);
+        error = compile_encoding(codec);
     return finish(codec, error, made);
 }
 
@@ -182,7 +206,9 @@ int codec_new_lean(const uint8_t *image, size_t size, uint64_t id, struct codec 
         return first_error(error, -ENOMEM);
     codec->id = id;
     codec->references = 1;
-    return finish(codec, compile_image(codec, &view), made);
+    if (!(error = compile_image(codec, &view)))
+        fill_slot_ops(codec);
+    return finish(codec, error, made);
 }
 
 void codec_free(struct codec *codec)
@@ -201,10 +227,13 @@ struct codec *codec_hold(const struct codec *codec)
 
 size_t codec_bytes(const struct codec *codec)
 {
-    enum { BOOK_BYTES_A_SYMBOL = 48 }; /* its two trees, its word, and where its token lies */
-    size_t a_symbol = sizeof *codec->ops + (codec->book ? BOOK_BYTES_A_SYMBOL : 0);
-    if (codec->slots)
-        a_symbol += sizeof *codec->slots + sizeof *codec->slot_bits + sizeof *codec->slot_of_symbol;
+    enum {
+        BOOK_BYTES_A_SYMBOL = 52
+    }; /* its two trees, its word, its slot, and where its token lies */
+    size_t a_symbol = 2 * sizeof *codec->ops + (codec->book ? BOOK_BYTES_A_SYMBOL : 0);
+    if (codec->slot_fields)
+        a_symbol +=
+            sizeof *codec->slot_fields + sizeof *codec->slot_bits + sizeof *codec->slot_of_symbol;
     return sizeof *codec + (codec->book ? 2 : 1) * codec->pool_bytes +
            phrases_bytes(&codec->phrases) + a_symbol * codec->symbols;
 }

@@ -4,6 +4,7 @@
 
 #include "core/codec/decode_table.h"
 #include "core/codec/phrases.h"
+#include "core/codec/prices.h"
 
 #include <assert.h>
 #include <stdatomic.h>
@@ -21,28 +22,27 @@ static_assert(OP_MATCH * RUN_MAX_BYTES == SYMBOL_MATCH &&
               "a run is its own op");
 
 /*
- * The encoder numbers main symbols by slot: runs keep their number, and entries follow by word, so
- * that the frequent ones share cache lines.
+ * The encoder and ranked blocks number main symbols by *slot*: runs keep their number, and entries
+ * follow by word, so that the frequent ones share cache lines.
  */
-struct slot {
-    uint32_t field;
-    uint32_t op;
-};
-
 struct codec {
     struct book *book; /* NULL if it is lean */
     uint32_t symbols;
     uint64_t id;
     atomic_uint references;
     size_t pool_bytes;
-    uint8_t *pool; /* the entries' bytes, most frequent first */
-    uint32_t *ops; /* by rank: a symbol's position among the words */
+    uint8_t *pool;      /* the entries' bytes, most frequent first */
+    uint32_t *ops;      /* by rank: a symbol's position among the words */
+    uint32_t *slot_ops; /* the same by slot */
     struct decode_table tables[CODE_KINDS];
+    uint32_t *symbol_of_slot; /* unless it is lean */
 
     /* For encoding only. */
-    struct slot *slots;
-    uint8_t *slot_bits; /* the length of each slot's word, packed closer than in `slots` */
+    uint32_t *slot_fields;
+    uint8_t *slot_bits; /* the length of each slot's word, packed closer than in the fields */
+
     uint32_t *slot_of_symbol;
+    struct symbol_counts expected;
     uint8_t distance_bits[DISTANCE_SYMBOLS]; /* extra bits included */
     struct phrases phrases;
 };

@@ -4,20 +4,22 @@
  */
 #include "core/base/cpu.h"
 #include "core/base/error.h"
+#include "core/base/memory.h"
 #include "core/codec/bits.h"
 #include "core/codec/codec.h"
 #include "core/codec/decode_tree.h"
 #include "core/codec/expand.h"
+#include "core/codec/records_join.h"
 
-#include <stdlib.h>
-
-enum { ROUND_BITS = 2 * HUFFMAN_MAX_BITS }; /* the most that is taken from one load of a stream */
+enum { ROUND_BITS = 56 }; /* the most that is taken from one load of a stream */
 
 struct decoder {
     bool fast_cpu;
     bool by_tree;
     struct decode_table local_tables[CODE_KINDS];
     struct sections sections;
+    struct record_parts parts;
+    struct record_joiner joiner;
 };
 
 struct streams {
@@ -29,7 +31,7 @@ struct streams {
 
 struct decoder *decoder_new(unsigned flags)
 {
-    struct decoder *decoder = calloc(1, sizeof *decoder);
+    struct decoder *decoder = scratch_alloc(sizeof *decoder);
     if (decoder) {
         decoder->fast_cpu = !(flags & CODING_PORTABLE) && cpu_is_fast();
         decoder->by_tree = flags & CODING_BY_TREE;
@@ -39,7 +41,7 @@ struct decoder *decoder_new(unsigned flags)
 
 void decoder_free(struct decoder *decoder)
 {
-    free(decoder);
+    scratch_free(decoder, sizeof *decoder);
 }
 
 /* Where values go. Each caller passes constants, so the choice costs nothing. */
@@ -90,7 +92,7 @@ ALWAYS_INLINE void read_values(struct streams *streams, const struct decode_tabl
     const uint8_t *body = streams->body;
     size_t at[STREAMS] = {streams->positions[0], streams->positions[1], streams->positions[2],
                           streams->positions[3]};
-    const size_t fields = sink.way == AS_BYTES ? ROUND_BITS / SMALL_CODE_MAX_BITS : 2;
+    const size_t fields = sink.way == AS_BYTES ? 4 : 2;
     const size_t round = fields * STREAMS;
     size_t done = 0;
     for (size_t rounds;
@@ -117,6 +119,20 @@ ALWAYS_INLINE void read_values(struct streams *streams, const struct decode_tabl
     }
 }
 
+/* Turns the main values of a ranked block into ops. False if one is past the book's last entry. */
+ALWAYS_INLINE bool find_ops(const struct codec *codec, uint32_t *values, size_t count)
+{
+    const uint32_t *ops = codec->slot_ops;
+    const uint32_t symbols = codec->symbols;
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count; i++) {
+        if (UNLIKELY(values[i] >= symbols))
+            return false;
+        values[i] = ops[values[i]];
+    }
+    return true;
+}
+
 /* `codec` is NULL for a block that needs no book. */
 ALWAYS_INLINE int decode_frame(struct decoder *decoder, const struct codec *codec,
                                const struct frame *frame, uint8_t *text)
@@ -126,7 +142,8 @@ ALWAYS_INLINE int decode_frame(struct decoder *decoder, const struct codec *code
         tables[kind] = &decoder->local_tables[kind];
         if (codec && !local_codes_has(&frame->codes, kind))
             tables[kind] = &codec->tables[kind];
-        else if (decode_table_small(&decoder->local_tables[kind], kind, frame->codes.lengths[kind]))
+        else if (decode_table_small(&decoder->local_tables[kind], kind, frame->codes.lengths[kind],
+                                    frame->codes.symbols[kind]))
             return -E_DAMAGED;
     }
     struct sections *sections = &decoder->sections;
@@ -134,7 +151,7 @@ ALWAYS_INLINE int decode_frame(struct decoder *decoder, const struct codec *code
     struct streams streams = {.body = frame->body, .size = frame->stream_ends[STREAMS - 1]};
     frame_start_streams(frame, streams.positions);
 
-    if (codec)
+    if (codec && !frame_is_ranked(frame))
         read_values(&streams, tables[CODE_MAIN], frame->counts[CODE_MAIN],
                     (struct sink){THROUGH_MAP, .numbers = sections->ops, .map = codec->ops});
     else
@@ -144,9 +161,11 @@ ALWAYS_INLINE int decode_frame(struct decoder *decoder, const struct codec *code
                 (struct sink){AS_NUMBERS, .numbers = sections->distances + REPEATS});
     read_values(&streams, tables[CODE_BYTE], frame->counts[CODE_BYTE],
                 (struct sink){AS_BYTES, .bytes = sections->bytes});
-    if (streams.broken || !frame_streams_ended(frame, streams.positions))
+    if (streams.broken || !frame_streams_ended(frame, streams.positions) ||
+        (codec && frame_is_ranked(frame) &&
+         !find_ops(codec, sections->ops, frame->counts[CODE_MAIN])))
         return -E_DAMAGED;
-    return expand(sections, codec ? codec->pool : NULL, decoder->fast_cpu, text);
+    return expand(sections, codec ? codec->pool : NULL, decoder->fast_cpu, text, frame_room(frame));
 }
 
 static int decode_portable(struct decoder *decoder, const struct codec *codec,
@@ -161,13 +180,13 @@ CPU_FAST static int decode_fast(struct decoder *decoder, const struct codec *cod
     return decode_frame(decoder, codec, frame, text);
 }
 
-int block_decode(struct decoder *decoder, const struct codec *codec, const uint8_t *stored,
-                 size_t size, uint8_t text[BLOCK_BUFFER_BYTES])
+static int decode_coded(struct decoder *decoder, const struct codec *codec, const uint8_t *stored,
+                        size_t size, uint8_t *text, size_t room)
 {
     struct frame frame;
     int error = frame_read(stored, size, &frame);
-    if (error)
-        return error;
+    if (error || frame_room(&frame) > room)
+        return first_error(error, -E_DAMAGED);
     if (frame.mode == BLOCK_RAW) {
         memcpy(text, frame.body, size - 1);
         return (int)size - 1;
@@ -177,6 +196,41 @@ int block_decode(struct decoder *decoder, const struct codec *codec, const uint8
     else if (!codec || codec->id != frame.book_id)
         return -E_NO_BOOK;
     if (decoder->by_tree)
-        return decode_by_tree(codec ? codec->book : NULL, &frame, text);
+        return decode_by_tree(codec, &frame, text);
     return (decoder->fast_cpu ? decode_fast : decode_portable)(decoder, codec, &frame, text);
+}
+
+static int decode(struct decoder *decoder, const struct codec *codec, const uint8_t *stored,
+                  size_t size, uint8_t *text, size_t room)
+{
+    if (!frame_has_records(stored, size))
+        return decode_coded(decoder, codec, stored, size, text, room);
+    struct record_frame frame;
+    if (frame_read_records(stored, size, &frame) < 0 || (frame.is_wide && room < WIDE_BYTES))
+        return -E_DAMAGED;
+    struct record_parts *parts = &decoder->parts;
+    for (int part = 0; part < RECORD_PARTS; part++) {
+        int got =
+            part == PART_TAILS && frame.sizes[part] == 0
+                ? 0
+                : decode_coded(decoder, part == PART_SKELETON ? codec : NULL, frame.parts[part],
+                               frame.sizes[part], parts->bytes[part], WIDE_BYTES);
+        if (got < 0)
+            return got == -E_NO_BOOK && part != PART_SKELETON ? -E_DAMAGED : got;
+        parts->sizes[part] = (size_t)got;
+    }
+    return records_join(&decoder->joiner, parts, decoder->fast_cpu, text,
+                        frame.is_wide ? WIDE_BYTES : BLOCK_BYTES);
+}
+
+int block_decode_wide(struct decoder *decoder, const struct codec *codec, const uint8_t *stored,
+                      size_t size, uint8_t text[WIDE_BUFFER_BYTES])
+{
+    return decode(decoder, codec, stored, size, text, WIDE_BYTES);
+}
+
+int block_decode(struct decoder *decoder, const struct codec *codec, const uint8_t *stored,
+                 size_t size, uint8_t text[BLOCK_BUFFER_BYTES])
+{
+    return decode(decoder, codec, stored, size, text, BLOCK_BYTES);
 }

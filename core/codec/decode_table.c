@@ -1,38 +1,45 @@
 #include "core/codec/decode_table.h"
 
+#include "core/base/error.h"
+
+/* It writes up to FILL_STEP places too many, so call it in ascending order. */
 static void fill(struct decode_table *table, size_t from, size_t to, unsigned length, uint32_t base)
 {
-    for (; from + 4 <= to; from += 4) {
-        memset(table->lengths + from, (int)length, 4);
-        memcpy(table->bases + from, (const uint32_t[]){base, base, base, base}, 4 * sizeof base);
-    }
-    for (; from < to; from++) {
-        table->lengths[from] = (uint8_t)length;
-        table->bases[from] = base;
+    for (; from < to; from += FILL_STEP) {
+        memset(table->lengths + from, (int)length, FILL_STEP);
+#pragma GCC unroll 8
+        for (size_t i = 0; i < FILL_STEP; i++)
+            table->bases[from + i] = base;
     }
 }
 
-int decode_table_small(struct decode_table *table, enum code_kind kind, const uint8_t *lengths)
+/* The symbols are taken in the order of their words, which makes every branch predictable. */
+int decode_table_small(struct decode_table *table, enum code_kind kind, const uint8_t *lengths,
+                       uint32_t symbols)
 {
-    uint32_t words[BYTE_SYMBOLS];
-    uint32_t symbols = small_code_symbols(kind);
-    int error = huffman_words(lengths, symbols, TABLE_BITS, words);
-    if (error)
-        return error;
-
-    memset(table->lengths, 0, sizeof table->lengths);
-    memset(table->length_ends, 0, sizeof table->length_ends);
+    uint8_t with_length[TABLE_BITS + 1][BYTE_SYMBOLS];
+    uint32_t counts[TABLE_BITS + 1] = {0};
     for (uint32_t symbol = 0; symbol < symbols; symbol++) {
-        if (lengths[symbol] == 0)
-            continue;
-        struct range range = small_code_range(kind, symbol);
-        unsigned spare_bits = TABLE_BITS - lengths[symbol];
-        uint32_t word = words[symbol];
-        fill(table, word << spare_bits, (word + 1) << spare_bits,
-             lengths[symbol] + range.extra_bits,
-             kind == CODE_BYTE ? symbol : range.first - (word << range.extra_bits));
+        if (lengths[symbol] > TABLE_BITS)
+            return -E_DAMAGED;
+        if (lengths[symbol] > 0)
+            with_length[lengths[symbol]][counts[lengths[symbol]]++] = (uint8_t)symbol;
     }
-    return 0;
+    uint32_t taken = 0;
+    for (unsigned bits = 1; bits <= TABLE_BITS; bits++) {
+        uint32_t span = TABLE_SIZE >> bits;
+        if (taken + counts[bits] * span > TABLE_SIZE)
+            return -E_DAMAGED;
+        for (uint32_t i = 0; i < counts[bits]; i++, taken += span) {
+            struct range range = small_code_range(kind, with_length[bits][i]);
+            uint32_t word = kind == CODE_BYTE ? 0 : taken >> (TABLE_BITS - bits);
+            fill(table, taken, taken + span, bits + range.extra_bits,
+                 range.first - (word << range.extra_bits));
+        }
+    }
+    fill(table, taken, TABLE_SIZE, 0, 0);
+    memset(table->length_ends, 0, sizeof table->length_ends);
+    return taken == TABLE_SIZE || taken == counts[1] * TABLE_SIZE / 2 ? 0 : -E_DAMAGED;
 }
 
 void decode_table_ranked(struct decode_table *table,
@@ -49,6 +56,9 @@ void decode_table_ranked(struct decode_table *table,
         uint32_t end = start + ((rank - first) << spare_bits);
         table->length_ends[length] = end;
         table->length_bases[length] = first - (start >> spare_bits);
-        fill(table, (start + step - 1) / step, end / step, length, table->length_bases[length]);
+        for (size_t at = (start + step - 1) / step; at < end / step; at++) {
+            table->lengths[at] = (uint8_t)length;
+            table->bases[at] = table->length_bases[length];
+        }
     }
 }

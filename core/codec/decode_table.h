@@ -12,11 +12,12 @@
 #include "core/book/huffman.h"
 #include "core/codec/alphabet.h"
 
-enum { TABLE_BITS = SMALL_CODE_MAX_BITS };
+enum { TABLE_BITS = SMALL_CODE_MAX_BITS, TABLE_SIZE = 1 << TABLE_BITS, FILL_STEP = 8 };
 
 struct decode_table {
-    uint8_t lengths[1 << TABLE_BITS]; /* zero where words of several lengths start so, or none */
-    uint32_t bases[1 << TABLE_BITS];
+    uint8_t
+        lengths[TABLE_SIZE + FILL_STEP]; /* zero where words of several lengths start so, or none */
+    uint32_t bases[TABLE_SIZE + FILL_STEP];
 
     /* For those cases, by length: where its words end (as 24-bit fractions), and their base. */
     uint32_t length_ends[HUFFMAN_MAX_BITS + 1];
@@ -24,7 +25,8 @@ struct decode_table {
 };
 
 /* A table for a small code. Its values are those of small_code_range(). */
-int decode_table_small(struct decode_table *table, enum code_kind kind, const uint8_t *lengths);
+int decode_table_small(struct decode_table *table, enum code_kind kind, const uint8_t *lengths,
+                       uint32_t symbols);
 
 /* A table for a book's main code, which has so many words of each length. Its values are their
  * ranks. */

@@ -2,11 +2,12 @@
 
 #include "core/base/error.h"
 #include "core/codec/bits.h"
+#include "core/codec/codec.h"
 
 #include <stdlib.h>
 
 struct reading {
-    const struct book *book;
+    const struct codec *codec;
     const struct frame *frame;
     const struct code *codes[CODE_KINDS];
     uint32_t *values[CODE_KINDS];
@@ -25,7 +26,7 @@ static int read_section(struct reading *reading, enum code_kind kind)
             return -E_DAMAGED;
         *position += code->lengths[symbol];
         struct range range = {symbol, 0};
-        if (kind != CODE_MAIN || !reading->book)
+        if (kind != CODE_MAIN || local_codes_has(&reading->frame->codes, kind))
             range = small_code_range(kind, symbol);
         reading->values[kind][i] = range.first + bits_take(body, size, position, range.extra_bits);
     }
@@ -52,9 +53,14 @@ static int write_text(const struct reading *reading, uint8_t *text)
     for (uint32_t i = 0; i < counts[CODE_MAIN]; i++) {
         uint32_t symbol = reading->values[CODE_MAIN][i];
         struct token token = {NULL, run_length(symbol)};
+        if (frame_is_ranked(reading->frame)) {
+            if (symbol >= reading->codec->symbols)
+                return -E_DAMAGED;
+            symbol = reading->codec->symbol_of_slot[symbol];
+        }
         if (symbol >= SYMBOL_ENTRY)
-            token = book_token(reading->book, symbol);
-        if (size + token.size > BLOCK_BYTES)
+            token = book_token(reading->codec->book, symbol);
+        if (size + token.size > frame_room(reading->frame))
             return -E_DAMAGED;
 
         if (token.bytes) {
@@ -79,21 +85,21 @@ static int write_text(const struct reading *reading, uint8_t *text)
     return used_up ? (int)size : -E_DAMAGED;
 }
 
-int decode_by_tree(const struct book *book, const struct frame *frame, uint8_t *text)
+int decode_by_tree(const struct codec *codec, const struct frame *frame, uint8_t *text)
 {
-    struct reading reading = {.book = book, .frame = frame};
+    struct reading reading = {.codec = codec, .frame = frame};
     struct code own[CODE_KINDS] = {0};
     frame_start_streams(frame, reading.positions);
 
     int result = 0;
     for (enum code_kind kind = 0; kind < CODE_KINDS && !result; kind++) {
         bool is_own = local_codes_has(&frame->codes, kind);
-        reading.codes[kind] = is_own ? &own[kind] : book_code(book, kind);
+        reading.codes[kind] = is_own ? &own[kind] : book_code(codec->book, kind);
         reading.values[kind] = calloc(frame->counts[kind] + 1, sizeof(uint32_t));
         if (!reading.values[kind])
             result = -ENOMEM;
         else if (is_own)
-            result = code_init(&own[kind], frame->codes.lengths[kind], small_code_symbols(kind),
+            result = code_init(&own[kind], frame->codes.lengths[kind], frame->codes.symbols[kind],
                                SMALL_CODE_MAX_BITS);
         if (!result && !(result = code_grow_tree(reading.codes[kind])))
             result = read_section(&reading, kind);

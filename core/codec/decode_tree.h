@@ -4,7 +4,7 @@
 
 #include "core/codec/frame.h"
 
-/* Decodes a coded frame and returns its size. `book` is NULL if the frame needs none. */
-int decode_by_tree(const struct book *book, const struct frame *frame, uint8_t *text);
+/* Decodes a coded frame and returns its size. `codec` is NULL if the frame needs none. */
+int decode_by_tree(const struct codec *codec, const struct frame *frame, uint8_t *text);
 
 #endif

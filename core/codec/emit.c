@@ -9,11 +9,7 @@
 /* About what it takes to carry a code, and the shortest section where that may pay. */
 enum { OWN_CODE_BITS = 64, OWN_CODE_BITS_PER_SYMBOL = 4, OWN_CODE_MIN_FIELDS = 200 };
 
-ALWAYS_INLINE uint32_t small_symbol(enum code_kind kind, uint32_t value)
-{
-    return kind == CODE_MAIN ? local_symbol(value)
-                             : (kind == CODE_DISTANCE ? distance_symbol(value) : value);
-}
+enum { RANKED_BITS = 900 }; /* and to carry all three */
 
 static_assert(BOOK_MAX_BITS <= 27 && SMALL_CODE_MAX_BITS + 16 <= 27,
               "a field holds a book's word, or a small word and its extra bits");
@@ -33,11 +29,13 @@ ALWAYS_INLINE void make_fields(struct parse *parse, enum code_kind kind, const u
 
 /* Makes a code for a section. False if the book's code, where there is one, does as well. */
 ALWAYS_INLINE bool make_own_code(const struct parse *parse, enum code_kind kind,
-                                 const struct code *books, uint8_t *lengths, uint32_t *words)
+                                 const struct code *books, struct local_codes *codes,
+                                 uint32_t *words)
 {
     if (books && parse->counts[kind] < OWN_CODE_MIN_FIELDS)
         return false;
-    uint32_t symbols = small_code_symbols(kind);
+    uint32_t symbols = codes->symbols[kind];
+    uint8_t *lengths = codes->lengths[kind];
     uint32_t counts[BYTE_SYMBOLS] = {0};
     for (uint32_t i = 0; i < parse->counts[kind]; i++)
         counts[small_symbol(kind, parse->values[kind][i])]++;
@@ -53,6 +51,7 @@ ALWAYS_INLINE bool make_own_code(const struct parse *parse, enum code_kind kind,
     return !books || saved_bits > 0;
 }
 
+/* `codec` is NULL if the block must carry this code. */
 ALWAYS_INLINE bool code_section(struct parse *parse, enum code_kind kind, const struct codec *codec,
                                 struct local_codes *codes)
 {
@@ -61,8 +60,8 @@ ALWAYS_INLINE bool code_section(struct parse *parse, enum code_kind kind, const 
     if (books && kind == CODE_MAIN) {
         uint32_t *slots = parse->values[CODE_MAIN];
         for (uint32_t i = 0, count = parse->counts[CODE_MAIN]; i < count; i++)
-            slots[i] = codec->slots[slots[i]].field;
-    } else if (make_own_code(parse, kind, books, codes->lengths[kind], words)) {
+            slots[i] = codec->slot_fields[slots[i]];
+    } else if (make_own_code(parse, kind, books, codes, words)) {
         codes->present |= 1U << kind;
         make_fields(parse, kind, codes->lengths[kind], words);
     } else if (books) {
@@ -71,6 +70,24 @@ ALWAYS_INLINE bool code_section(struct parse *parse, enum code_kind kind, const 
         return false;
     }
     return true;
+}
+
+/* Whether a ranked block would be smaller than one with the book's main code. */
+static bool ranking_pays(const struct parse *parse, const struct codec *codec)
+{
+    uint32_t counts[RANKED_MAIN_SYMBOLS] = {0};
+    uint8_t lengths[RANKED_MAIN_SYMBOLS];
+    int64_t saved_bits = -RANKED_BITS;
+    for (uint32_t i = 0; i < parse->counts[CODE_MAIN]; i++) {
+        counts[ranked_symbol(parse->values[CODE_MAIN][i])]++;
+        saved_bits += codec->slot_bits[parse->values[CODE_MAIN][i]];
+    }
+    if (huffman_lengths(counts, RANKED_MAIN_SYMBOLS, SMALL_CODE_MAX_BITS, lengths) < 0)
+        return false;
+    for (uint32_t symbol = 0; symbol < RANKED_MAIN_SYMBOLS; symbol++)
+        saved_bits -= (int64_t)counts[symbol] *
+                      (lengths[symbol] + small_code_range(CODE_MAIN, symbol).extra_bits);
+    return saved_bits > 0;
 }
 
 /* Writes every fourth field of each section. Returns the position after them. */
@@ -97,13 +114,17 @@ ALWAYS_INLINE size_t emit(struct encoder *encoder, const struct codec *codec, ui
     struct parse *parse = &encoder->parse;
     struct frame frame;
     frame.mode = codec ? BLOCK_BOOK : BLOCK_LOCAL;
+    frame.effort = encoder->effort;
+    frame.is_wide = encoder->text_size > BLOCK_BYTES;
     frame.book_id = codec ? codec->id : 0;
     frame.body = encoder->body;
     memcpy(frame.counts, parse->counts, sizeof frame.counts);
-    frame.codes.present = 0;
-    if (!code_section(parse, CODE_MAIN, codec, &frame.codes) ||
-        !code_section(parse, CODE_DISTANCE, codec, &frame.codes) ||
-        !code_section(parse, CODE_BYTE, codec, &frame.codes))
+    bool is_ranked = codec && frame.effort == EFFORT_BEST && ranking_pays(parse, codec);
+    const struct codec *lender = is_ranked ? NULL : codec;
+    local_codes_start(&frame.codes, is_ranked, frame.is_wide);
+    if (!code_section(parse, CODE_MAIN, lender, &frame.codes) ||
+        !code_section(parse, CODE_DISTANCE, frame.is_wide ? NULL : lender, &frame.codes) ||
+        !code_section(parse, CODE_BYTE, lender, &frame.codes))
         return 0;
 
     uint8_t *to = encoder->body;

@@ -8,7 +8,7 @@
  *
  * What always holds, even for a damaged block:
  * - The pool, the escaped bytes and the text each have room for one copy past their end.
- * - Before each copy, the text is known to stay within BLOCK_BYTES, and a match to start inside it.
+ * - Before each copy, the text is known to stay within its room, and a match to start inside it.
  * - A block is accepted only if its ops use up exactly its distances and its escaped bytes.
  */
 #include "core/codec/expand.h"
@@ -96,7 +96,7 @@ ALWAYS_INLINE uintptr_t take_source(size_t source, size_t length, uintptr_t pool
  * Carries out the ops. Whatever they say, reads stay in bounds: each op takes at most one distance,
  * and no more escaped bytes than it puts out.
  */
-ALWAYS_INLINE int carry_out(struct sections *sections, uintptr_t pool, uint8_t *to)
+ALWAYS_INLINE int carry_out(struct sections *sections, uintptr_t pool, uint8_t *to, size_t room)
 {
     uint32_t *distances = sections->distances + REPEATS;
     resolve_distances(distances, sections->counts[CODE_DISTANCE]);
@@ -109,7 +109,7 @@ ALWAYS_INLINE int carry_out(struct sections *sections, uintptr_t pool, uint8_t *
         size_t distance = distances[inputs.distances_used];
         const uint8_t *from = (const uint8_t *)take_source((size_t)*op / RUN_MAX_BYTES, length,
                                                            pool, (uintptr_t)to, &inputs, &distance);
-        if (UNLIKELY(distance > size) || UNLIKELY((size += length) > BLOCK_BYTES))
+        if (UNLIKELY(distance > size) || UNLIKELY((size += length) > room))
             return -E_DAMAGED;
         if (UNLIKELY((uintptr_t)to - (uintptr_t)from < length)) { /* only a match can be so near */
             if (from == to)
@@ -127,14 +127,17 @@ ALWAYS_INLINE int carry_out(struct sections *sections, uintptr_t pool, uint8_t *
     return used_up ? (int)size : -E_DAMAGED;
 }
 
-CPU_FAST static int expand_fast(struct sections *sections, uintptr_t pool, uint8_t *text)
+/* Registers are short, so the loop is compiled for each room. */
+CPU_FAST static int expand_fast(struct sections *sections, uintptr_t pool, uint8_t *text,
+                                size_t room)
 {
-    return carry_out(sections, pool, text);
+    return room == WIDE_BYTES ? carry_out(sections, pool, text, WIDE_BYTES)
+                              : carry_out(sections, pool, text, BLOCK_BYTES);
 }
 
-int expand(struct sections *sections, const uint8_t *pool, bool fast_cpu,
-           uint8_t text[BLOCK_BUFFER_BYTES])
+int expand(struct sections *sections, const uint8_t *pool, bool fast_cpu, uint8_t *text,
+           size_t room)
 {
-    return fast_cpu ? expand_fast(sections, (uintptr_t)pool, text)
-                    : carry_out(sections, (uintptr_t)pool, text);
+    return fast_cpu ? expand_fast(sections, (uintptr_t)pool, text, room)
+                    : carry_out(sections, (uintptr_t)pool, text, room);
 }

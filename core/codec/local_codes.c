@@ -11,7 +11,6 @@ enum {
     META_SYMBOLS,
     META_MAX_BITS = 7,
     META_LENGTH_BITS = 3,
-    ALL_SYMBOLS = LOCAL_MAIN_SYMBOLS + DISTANCE_SYMBOLS + BYTE_SYMBOLS,
 };
 
 static const struct range zero_runs[] = {{3, 3}, {11, 7}};
@@ -43,11 +42,11 @@ static size_t list_items(const uint8_t *lengths, uint32_t count, struct item *it
 
 uint8_t *local_codes_write(const struct local_codes *codes, uint8_t *to)
 {
-    struct item items[ALL_SYMBOLS];
+    struct item items[LOCAL_CODES_MAX_SYMBOLS];
     size_t count = 0;
     for (enum code_kind kind = 0; kind < CODE_KINDS; kind++)
         if (local_codes_has(codes, kind))
-            count += list_items(codes->lengths[kind], small_code_symbols(kind), items + count);
+            count += list_items(codes->lengths[kind], codes->symbols[kind], items + count);
 
     uint32_t counts[META_SYMBOLS] = {0};
     uint8_t lengths[META_SYMBOLS];
@@ -125,7 +124,7 @@ int local_codes_read(const uint8_t *bytes, size_t size, struct local_codes *code
     int error = read_meta_code(&reader);
     for (enum code_kind kind = 0; kind < CODE_KINDS && !error; kind++)
         if (local_codes_has(codes, kind))
-            error = read_lengths(&reader, codes->lengths[kind], small_code_symbols(kind));
+            error = read_lengths(&reader, codes->lengths[kind], codes->symbols[kind]);
     size_t taken = (reader.position + 7) / 8;
     return error || taken > size ? -E_DAMAGED : (int)taken;
 }

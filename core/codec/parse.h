@@ -1,14 +1,17 @@
-/* A block as a list of matches, escapes and entries: what the two parsers make. */
+/* A block as a list of matches, escapes and entries: what the parsers make. */
 #ifndef HUFFFS_PARSE_H
 #define HUFFFS_PARSE_H
 
 #include "core/base/cpu.h"
-#include "core/codec/alphabet.h"
+#include "core/codec/codec.h"
 #include "core/codec/tokenize.h"
+
+enum { WIDENED_BYTES = 16 }; /* escaped bytes are copied so many at a time */
 
 struct parse {
     uint32_t counts[CODE_KINDS];
-    uint32_t values[CODE_KINDS][BLOCK_BYTES]; /* runs and slots, distance values, bytes */
+    uint32_t values[CODE_KINDS]
+                   [WIDE_BYTES + WIDENED_BYTES]; /* runs and slots, distance values, bytes */
     uint32_t matched_bytes;
     uint32_t recent[REPEATS]; /* distances, the latest first */
 };
@@ -40,12 +43,19 @@ static inline void parse_add_match(struct parse *parse, uint32_t length, uint32_
     parse->matched_bytes += length;
 }
 
-static inline void parse_add_escape(struct parse *parse, const uint8_t *bytes, uint32_t length)
+ALWAYS_INLINE void widen_bytes(uint32_t *restrict to, const uint8_t *restrict bytes, size_t length)
 {
-    uint32_t *to = parse->values[CODE_BYTE] + parse->counts[CODE_BYTE];
+    size_t done = 0;
+    do {
+        for (size_t i = 0; i < WIDENED_BYTES; i++)
+            to[done + i] = bytes[done + i];
+    } while ((done += WIDENED_BYTES) < length);
+}
+
+ALWAYS_INLINE void parse_add_escape(struct parse *parse, const uint8_t *bytes, uint32_t length)
+{
+    widen_bytes(parse->values[CODE_BYTE] + parse->counts[CODE_BYTE], bytes, length);
     parse->counts[CODE_BYTE] += length;
-    for (uint32_t i = 0; i < length; i++)
-        to[i] = bytes[i];
     for (; length > 0; length -= MIN(length, RUN_MAX_BYTES))
         parse_add(parse, CODE_MAIN, SYMBOL_ESCAPE + MIN(length, RUN_MAX_BYTES) - 1);
 }
@@ -80,6 +90,20 @@ ALWAYS_INLINE uint32_t common_length(const uint8_t *a, const uint8_t *b, uint32_
         if ((length += 32) >= limit)
             return limit;
     return MIN(length + (uint32_t)__builtin_ctz(differing), limit);
+}
+
+/* Whether these bytes are the entry in that slot. A hash only suggests so. */
+ALWAYS_INLINE bool entry_is(const struct codec *codec, uint32_t slot, const uint8_t *text,
+                            uint32_t length)
+{
+    uint32_t op = codec->slot_ops[slot];
+    return slot != 0 && run_length(op) == length &&
+           common_length(text, codec->pool + op / RUN_MAX_BYTES, length) == length;
+}
+
+ALWAYS_INLINE uint32_t hash_pair(uint64_t head, uint64_t tail, unsigned bits)
+{
+    return (uint32_t)((head * 31 + tail) * 0x9e3779b97f4a7c15U >> (64 - bits));
 }
 
 /* Hashes the first `count` (1 to 8) bytes into `bits` bits. */

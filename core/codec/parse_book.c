@@ -63,7 +63,7 @@ ALWAYS_INLINE void merge_duplicates(struct book_parser *parser, const uint8_t *t
         size_t start = starts[kept++] = starts[token];
         const uint8_t *here = text + start;
         uint64_t tail = load_le64(here + DUPLICATE_BYTES - 8);
-        uint64_t hash = (load_le64(here) * 31 + tail) * 0x9e3779b97f4a7c15U >> (64 - hash_bits);
+        uint32_t hash = hash_pair(load_le64(here), tail, hash_bits);
         const uint8_t *earlier = text + parser->seen[hash];
         parser->seen[hash] = (uint16_t)start;
         if (UNLIKELY(load_le64(earlier + DUPLICATE_BYTES - 8) == tail)) {
@@ -192,24 +192,12 @@ ALWAYS_INLINE size_t list_stops(struct book_parser *parser, const struct codec *
     size_t count = 0;
     for (uint32_t segment = parser->segments.count; segment > 0; count++) {
         stops[count] = segment;
-        __builtin_prefetch(&codec->slots[parser->segments.slots[segment - 1]]);
+        __builtin_prefetch(&codec->slot_ops[parser->segments.slots[segment - 1]]);
         segment -= MAX(route_span(parser->routes[segment]), 1);
     }
     for (int i = 0; i < PREFETCH_SEGMENTS; i++)
         parser->stops[i] = 1;
     return count;
-}
-
-ALWAYS_INLINE const uint8_t *entry_bytes(const struct codec *codec, uint32_t slot)
-{
-    return codec->pool + codec->slots[slot].op / RUN_MAX_BYTES;
-}
-
-ALWAYS_INLINE bool entry_is(const struct codec *codec, uint32_t slot, const uint8_t *text,
-                            uint32_t length)
-{
-    return slot != 0 && run_length(codec->slots[slot].op) == length &&
-           common_length(text, entry_bytes(codec, slot), length) == length;
 }
 
 ALWAYS_INLINE void follow_route(struct book_parser *parser, const struct codec *codec,
@@ -218,7 +206,9 @@ ALWAYS_INLINE void follow_route(struct book_parser *parser, const struct codec *
     const struct segments *segments = &parser->segments;
     uint32_t from = 0;
     for (size_t left = list_stops(parser, codec); left-- > 0;) {
-        __builtin_prefetch(entry_bytes(codec, segments->slots[parser->stops[left] - 1]));
+        uint32_t later = segments->slots[parser->stops[left] - 1];
+        __builtin_prefetch(codec->pool + codec->slot_ops[later] / RUN_MAX_BYTES);
+        __builtin_prefetch(&codec->slot_fields[later]);
         uint32_t to = parser->stops[left + PREFETCH_SEGMENTS];
         uint32_t length = segments->starts[to] - segments->starts[from];
         const uint8_t *bytes = text + segments->starts[from];
@@ -251,9 +241,9 @@ ALWAYS_INLINE void parse_text(struct book_parser *parser, const struct codec *co
     follow_route(parser, codec, text, parse);
 }
 
-CPU_FAST static void parse_fast(struct book_parser *parser, const struct codec *codec,
-                                const uint8_t *text, uint32_t size, bool with_matches,
-                                struct parse *parse)
+CPU_FAST static void parse_with_book_fast(struct book_parser *parser, const struct codec *codec,
+                                          const uint8_t *text, uint32_t size, bool with_matches,
+                                          struct parse *parse)
 {
     parse_text(parser, codec, text, size, with_matches, true, parse);
 }
@@ -262,7 +252,7 @@ void parse_with_book(struct book_parser *parser, const struct codec *codec, cons
                      uint32_t size, bool with_matches, bool fast_cpu, struct parse *parse)
 {
     if (fast_cpu)
-        parse_fast(parser, codec, text, size, with_matches, parse);
+        parse_with_book_fast(parser, codec, text, size, with_matches, parse);
     else
         parse_text(parser, codec, text, size, with_matches, false, parse);
 }

@@ -36,7 +36,7 @@ static uint32_t add_entry(struct codec *codec, uint32_t slot, bool fast_cpu)
     uint32_t starts[RUN_MAX_BYTES + TOKEN_SLACK];
     uint32_t keys[RUN_MAX_BYTES + TOKEN_SLACK];
     struct tokens tokens = {0, starts, keys};
-    uint32_t op = codec->slots[slot].op;
+    uint32_t op = codec->slot_ops[slot];
     uint8_t *text = memset(padded, 0, TEXT_SLACK_BYTES);
     text += TEXT_SLACK_BYTES;
     memset(mempcpy(text, codec->pool + op / RUN_MAX_BYTES, run_length(op)), 0, TEXT_SLACK_BYTES);

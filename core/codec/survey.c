@@ -24,13 +24,11 @@ void survey_block(struct encoder *encoder, const struct codec *codec, const uint
 {
     parse_with_book(&encoder->book_parser, codec, encoder_pad(encoder, text, size), (uint32_t)size,
                     with_matches, encoder->fast_cpu, &encoder->parse);
+    uint32_t *slots = encoder->parse.values[CODE_MAIN];
+    for (uint32_t i = 0; i < encoder->parse.counts[CODE_MAIN]; i++)
+        slots[i] = codec->symbol_of_slot[slots[i]];
     for (int kind = 0; kind < CODE_KINDS; kind++) {
         survey->counts[kind] = encoder->parse.counts[kind];
         survey->values[kind] = encoder->parse.values[kind];
     }
-}
-
-uint32_t survey_slot(const struct codec *codec, uint32_t symbol)
-{
-    return codec->slot_of_symbol[symbol];
 }

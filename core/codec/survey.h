@@ -9,14 +9,11 @@ bool looks_random(const uint8_t *text, size_t size);
 
 struct survey {
     uint32_t counts[CODE_KINDS];
-    const uint32_t *values[CODE_KINDS]; /* slots, distance values, bytes; until the next call */
+    const uint32_t *values[CODE_KINDS]; /* symbols, distance values, bytes; until the next call */
 };
 
 /* Parses 1 to BLOCK_BYTES bytes as block_encode() would with this book. */
 void survey_block(struct encoder *encoder, const struct codec *codec, const uint8_t *text,
                   size_t size, bool with_matches, struct survey *survey);
-
-/* A slot is the encoder's number for a main symbol. Matches and escapes keep their own. */
-uint32_t survey_slot(const struct codec *codec, uint32_t symbol);
 
 #endif

@@ -1,7 +1,6 @@
 #include "core/codec/tokenize.h"
 
-#include "core/base/bytes.h"
-#include "core/base/cpu.h"
+#include "core/codec/bits.h"
 
 #ifdef __x86_64__
 #include <immintrin.h>
@@ -100,18 +99,6 @@ ALWAYS_INLINE uint64_t find_starts(struct classes classes, struct carry *carry)
     return letters | cjk | others | pairs;
 }
 
-/* Lists the set bits eight at a time, whatever their number, to spare the branch predictor. */
-ALWAYS_INLINE uint32_t *list_bits(uint32_t *to, uint64_t bits, uint32_t base)
-{
-    uint32_t *end = to + __builtin_popcountll(bits);
-    for (; to < end; to += 8) {
-#pragma GCC unroll 8
-        for (int i = 0; i < 8; i++, bits &= bits - 1)
-            to[i] = base + (uint32_t)__builtin_ctzll(bits | 1ULL << 63);
-    }
-    return end;
-}
-
 /* Whether `bits` has TOKEN_MAX_BYTES zeros in a row. */
 ALWAYS_INLINE bool has_long_gap(uint64_t bits)
 {
@@ -171,6 +158,31 @@ void tokenize(const uint8_t *text, size_t size, bool fast_cpu, struct tokens *to
         tokenize_fast(text, size, tokens);
     else
         tokenize_with(text, size, tokens, classify_portable);
+}
+
+ALWAYS_INLINE void find_bits(const uint8_t *text, size_t size, uint64_t *to,
+                             struct classes (*classify)(const uint8_t *))
+{
+    struct carry carry = {0};
+    for (size_t word = 0; word <= size / 64; word++) {
+        uint64_t bits = find_starts(classify(text + 64 * word), &carry);
+        to[word] = bits | ((uint32_t)bits == 0) | (uint64_t)(bits >> 32 == 0) << 32;
+    }
+    to[0] |= 1;
+    to[size / 64] = (to[size / 64] & ((1ULL << size % 64) - 1)) | 1ULL << size % 64;
+}
+
+CPU_FAST static void find_bits_fast(const uint8_t *text, size_t size, uint64_t *bits)
+{
+    find_bits(text, size, bits, classify_fast);
+}
+
+void tokenize_to_bits(const uint8_t *text, size_t size, bool fast_cpu, uint64_t *bits)
+{
+    if (fast_cpu)
+        find_bits_fast(text, size, bits);
+    else
+        find_bits(text, size, bits, classify_portable);
 }
 
 ALWAYS_INLINE void hash_all(const uint8_t *text, struct tokens *tokens)

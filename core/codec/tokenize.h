@@ -25,6 +25,12 @@ struct tokens {
 /* Finds the starts. */
 void tokenize(const uint8_t *text, size_t size, bool fast_cpu, struct tokens *tokens);
 
+/*
+ * The same as a bit for each byte, and for the end; `bits` needs size / 64 + 1 words. It cuts long
+ * tokens at other places.
+ */
+void tokenize_to_bits(const uint8_t *text, size_t size, bool fast_cpu, uint64_t *bits);
+
 /* Then finds the keys. Neighbouring tokens may have been merged in between. */
 void tokens_hash(const uint8_t *text, bool fast_cpu, struct tokens *tokens);
 

@@ -28,10 +28,7 @@ uint32_t trie_choose(const struct phrases *phrases, const uint32_t *keys)
     uint32_t path = 0;
     for (uint32_t span = 1; span <= PHRASE_MAX_TOKENS; span++) {
         path = path_extend(path, keys[span - 1]);
-        const uint32_t *cells = bucket_at(phrases, path);
-        uint32_t payload = UINT32_MAX; /* stays above the limit unless a tag matches */
-        for (int way = 0; way < WAYS; way++)
-            payload = MIN(payload, cells[way] ^ tag_of(path));
+        uint32_t payload = trie_probe(phrases, path);
         if (payload > GOES_ON && payload < PAYLOAD_LIMIT)
             choice = payload >> 1 << SPAN_BITS | span;
         if (payload >= PAYLOAD_LIMIT || !(payload & GOES_ON))

@@ -1,5 +1,5 @@
 /*
- * The layout of the phrase table, and the two ways to search it. Private to phrases.c and trie.c.
+ * The layout of the phrase table, and the ways to search it. Private to core/codec.
  *
  * A path is the hash of a row of tokens. It picks a bucket, and gives a tag. A cell is that tag,
  * then the slot of the entry that ends here (0 for none), then a bit that says that longer paths go
@@ -8,6 +8,7 @@
 #ifndef HUFFFS_TRIE_H
 #define HUFFFS_TRIE_H
 
+#include "core/base/bytes.h"
 #include "core/codec/phrases.h"
 
 #include <assert.h>
@@ -28,6 +29,16 @@ static inline uint32_t *bucket_at(const struct phrases *phrases, uint32_t path)
 static inline uint32_t tag_of(uint32_t path)
 {
     return path << (PAYLOAD_BITS + 1) | PAYLOAD_LIMIT;
+}
+
+/* What a path's cell holds besides its tag, or PAYLOAD_LIMIT or more if it has none. */
+static inline uint32_t trie_probe(const struct phrases *phrases, uint32_t path)
+{
+    const uint32_t *cells = bucket_at(phrases, path);
+    uint32_t payload = UINT32_MAX;
+    for (int way = 0; way < WAYS; way++)
+        payload = MIN(payload, cells[way] ^ tag_of(path));
+    return payload;
 }
 
 /* A choice is the longest entry from some token on: its slot, above the tokens that it spans. */

@@ -19,7 +19,7 @@ struct count_run {
     struct tally *tally;
     const struct codec *codec;
     bool with_matches;
-    uint32_t *symbol_of_slot;
+
     struct worker workers[MAX_THREADS];
 };
 
@@ -54,7 +54,7 @@ static int tally_chunk(void *context, size_t index, unsigned thread)
     run->tally->sequences[index] = (struct sequence){symbols, survey.counts[CODE_MAIN]};
 
     for (uint32_t i = 0; i < survey.counts[CODE_MAIN]; i++) {
-        symbols[i] = run->symbol_of_slot[survey.values[CODE_MAIN][i]];
+        symbols[i] = survey.values[CODE_MAIN][i];
         worker->counts[CODE_MAIN][symbols[i]]++;
     }
     for (uint32_t i = 0; i < survey.counts[CODE_DISTANCE]; i++)
@@ -84,19 +84,16 @@ int tally_sample(struct tally *tally, const struct codec *codec, const struct sa
     tally->sequences = calloc(chunk_count + 1, sizeof *tally->sequences);
     struct count_run run = {
         .job = job, .tally = tally, .codec = codec, .with_matches = with_matches};
-    if (!tally->sequences || new_counts(tally, tally->counts) < 0 ||
-        !(run.symbol_of_slot = malloc(tally->symbols * sizeof *run.symbol_of_slot)))
+    if (!tally->sequences || new_counts(tally, tally->counts) < 0)
         return -ENOMEM;
     tally->chunk_count = chunk_count;
-    for (uint32_t symbol = 0; symbol < tally->symbols; symbol++)
-        run.symbol_of_slot[survey_slot(codec, symbol)] = symbol;
 
     int error = parallel_for(chunk_count, MIN(job->threads, MAX_THREADS), tally_chunk, &run);
     for (int thread = 0; thread < MAX_THREADS; thread++)
         collect(tally, &run.workers[thread]);
     for (size_t i = 0; i < chunk_count; i++)
         tally->total += tally->sequences[i].count;
-    free(run.symbol_of_slot);
+
     return error;
 }
 
@@ -107,14 +104,6 @@ void tally_free(struct tally *tally)
     free(tally->sequences);
     for (int kind = 0; kind < CODE_KINDS; kind++)
         free(tally->counts[kind]);
-}
-
-/* log2 in steps of 1/256. Integer arithmetic, so that every machine trains the same book. */
-static uint32_t fixed_log2(uint32_t value)
-{
-    unsigned whole = top_bit(value);
-    uint32_t fraction = (uint32_t)((uint64_t)value << 8 >> whole) & 255;
-    return whole * 256 + fraction + (fraction * (256 - fraction) * 89 >> 16);
 }
 
 float tally_bits(const struct tally *tally, uint32_t count)
