@@ -60,7 +60,11 @@ uint64_t blob_damage_span(struct blob *blob, uint64_t block);
 /* Moves *block on to the next that holds data, or is a hole; at most to the end of the file. */
 int blob_seek(struct blob *blob, bool to_data, uint64_t *block);
 
-/* Replaces a block, and grows the file to hold it. On failure the block keeps what it had. */
+/*
+ * Replaces a block, and grows the file to hold it. On failure the block keeps what it had. The text
+ * may go on to the end of the block's group (group.h), and each of those blocks is then replaced in
+ * turn.
+ */
 int blob_write_block(struct blob *blob, uint64_t block, const uint8_t *text, size_t size);
 
 /* Makes holes of the blocks from `first` up to `end`. */

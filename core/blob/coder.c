@@ -18,12 +18,22 @@ struct pool {
     unsigned idle_count;
 };
 
+enum { WIDE_SHELVES = 8 };
+
+struct wide_shelf {
+    pthread_mutex_t lock;
+    uint64_t key;
+    int size; /* not positive if it holds none */
+    uint8_t *text;
+};
+
 struct coder {
     struct coder_options options; /* but for its book */
     pthread_mutex_t lock;         /* over `writing` */
     struct codec *writing;
     struct pool encoders;
     struct pool decoders;
+    struct wide_shelf shelves[WIDE_SHELVES];
 };
 
 static void pool_init(struct pool *pool)
@@ -61,6 +71,8 @@ struct coder *coder_new(const struct coder_options *options)
         pthread_mutex_init(&coder->lock, NULL);
         pool_init(&coder->encoders);
         pool_init(&coder->decoders);
+        for (int i = 0; i < WIDE_SHELVES; i++)
+            pthread_mutex_init(&coder->shelves[i].lock, NULL);
     }
     return coder;
 }
@@ -73,6 +85,8 @@ void coder_free(struct coder *coder)
         encoder_free(coder->encoders.idle[i]);
     for (unsigned i = 0; i < coder->decoders.idle_count; i++)
         decoder_free(coder->decoders.idle[i]);
+    for (int i = 0; i < WIDE_SHELVES; i++)
+        free(coder->shelves[i].text);
     codec_free(coder->writing);
     free(coder);
 }
@@ -101,7 +115,10 @@ int coder_encode(struct coder *coder, const uint8_t *text, size_t size,
     if (!encoder)
         encoder = encoder_new(coder->options.coding_flags);
     struct codec *codec = coder_writing(coder);
-    int result = encoder ? (int)block_encode(encoder, codec, text, size, stored) : -ENOMEM;
+    int result = -ENOMEM;
+    if (encoder)
+        result = (int)(size > BLOCK_BYTES ? block_encode_wide : block_encode)(encoder, codec, text,
+                                                                              size, stored);
     codec_free(codec);
     pool_return(&coder->encoders, encoder);
     return result;
@@ -118,8 +135,8 @@ static int find_book(struct coder *coder, uint64_t id, struct codec **codec)
                                : -E_NO_BOOK;
 }
 
-int coder_decode(struct coder *coder, const uint8_t *stored, size_t size,
-                 uint8_t text[BLOCK_BUFFER_BYTES])
+static int decode(struct coder *coder, const uint8_t *stored, size_t size, uint8_t *text,
+                  bool has_wide_room)
 {
     struct codec *codec = NULL;
     struct block_info info;
@@ -132,8 +149,39 @@ int coder_decode(struct coder *coder, const uint8_t *stored, size_t size,
     struct decoder *decoder = pool_take(&coder->decoders);
     if (!decoder)
         decoder = decoder_new(coder->options.coding_flags);
-    int result = decoder ? block_decode(decoder, codec, stored, size, text) : -ENOMEM;
+    int result = -ENOMEM;
+    if (decoder)
+        result =
+            (has_wide_room ? block_decode_wide : block_decode)(decoder, codec, stored, size, text);
     pool_return(&coder->decoders, decoder);
     codec_free(codec);
+    return result;
+}
+
+int coder_decode(struct coder *coder, const uint8_t *stored, size_t size,
+                 uint8_t text[BLOCK_BUFFER_BYTES])
+{
+    return decode(coder, stored, size, text, false);
+}
+
+int coder_decode_share(struct coder *coder, uint64_t key, const uint8_t *stored, size_t size,
+                       unsigned share, uint8_t text[BLOCK_BUFFER_BYTES])
+{
+    struct wide_shelf *shelf = &coder->shelves[key % WIDE_SHELVES];
+    pthread_mutex_lock(&shelf->lock);
+    int result = shelf->key == key ? MAX(shelf->size, 0) : 0;
+    if (result == 0 && stored) {
+        if (!shelf->text)
+            shelf->text = malloc(WIDE_BUFFER_BYTES);
+        shelf->key = key;
+        result = shelf->size =
+            shelf->text ? decode(coder, stored, size, shelf->text, true) : -ENOMEM;
+    }
+    int start = (int)share * BLOCK_BYTES;
+    if (result > 0)
+        result = result > start ? MIN(result - start, BLOCK_BYTES) : -E_DAMAGED;
+    if (result > 0)
+        memcpy(text, shelf->text + start, (size_t)result);
+    pthread_mutex_unlock(&shelf->lock);
     return result;
 }

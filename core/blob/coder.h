@@ -26,10 +26,17 @@ void coder_set_writing(struct coder *coder, const struct codec *codec);
 /* A reference to that book, which the caller frees. NULL if there is none. */
 struct codec *coder_writing(struct coder *coder);
 
-/* As block_encode() and block_decode(). */
+/* As block_encode() and block_decode(). With more than BLOCK_BYTES, as block_encode_wide(). */
 int coder_encode(struct coder *coder, const uint8_t *text, size_t size,
                  uint8_t stored[BLOCK_MAX_STORED_BYTES]);
 int coder_decode(struct coder *coder, const uint8_t *stored, size_t size,
                  uint8_t text[BLOCK_BUFFER_BYTES]);
+
+/*
+ * Gives one block's share of a wide block's text. The last few of those are kept, by their key. If
+ * this one is not and `stored` is NULL, the result is 0.
+ */
+int coder_decode_share(struct coder *coder, uint64_t key, const uint8_t *stored, size_t size,
+                       unsigned share, uint8_t text[BLOCK_BUFFER_BYTES]);
 
 #endif

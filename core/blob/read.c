@@ -1,6 +1,7 @@
 /* Reading a blob. */
 #include "core/base/bytes.h"
 #include "core/base/error.h"
+#include "core/blob/group.h"
 #include "core/blob/internal.h"
 
 uint64_t blob_size(struct blob *blob)
@@ -40,14 +41,32 @@ int blob_read_stored(struct blob *blob, uint64_t block, uint8_t stored[BLOCK_MAX
     return read_stored(blob, block, stored, &room);
 }
 
+struct reading {
+    struct blob *blob;
+    uint64_t block;
+    uint64_t room; /* of that block */
+    bool is_share;
+};
+
+static int fetch_for_group(void *context, uint64_t block, uint8_t *stored)
+{
+    struct reading *reading = context;
+    uint64_t room;
+    int size = read_stored(reading->blob, block, stored, &room);
+    if (block == reading->block) {
+        reading->room = room;
+        reading->is_share |= size == SHARE_BYTES;
+    }
+    return size;
+}
+
 int blob_read_block(struct blob *blob, uint64_t block, uint8_t text[BLOCK_BUFFER_BYTES])
 {
-    uint8_t stored[BLOCK_MAX_STORED_BYTES];
-    uint64_t room;
-    int size = read_stored(blob, block, stored, &room);
-    if (size > 0)
-        size = coder_decode(blob->coder, stored, (size_t)size, text);
-    return size > 0 && (uint64_t)size > room ? -E_DAMAGED : size;
+    struct reading reading = {blob, block, 0, false};
+    int size = group_read_block(blob->coder, fetch_for_group, &reading, block, text);
+    if (size == -E_DAMAGED && reading.is_share) /* a writer may have replaced it meanwhile */
+        size = group_read_block(blob->coder, fetch_for_group, &reading, block, text);
+    return size > 0 && (uint64_t)size > reading.room ? -E_DAMAGED : size;
 }
 
 uint64_t blob_damage_span(struct blob *blob, uint64_t block)

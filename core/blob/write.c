@@ -1,6 +1,7 @@
 /* Changing a blob's blocks and size. */
 #include "core/base/bytes.h"
 #include "core/base/error.h"
+#include "core/blob/group.h"
 #include "core/blob/internal.h"
 
 #include <stdlib.h>
@@ -45,13 +46,14 @@ static int grow(struct blob *blob, uint64_t size)
     return error;
 }
 
-static int put_block(struct blob *blob, uint64_t block, const uint8_t *stored, size_t stored_size,
-                     uint64_t end)
+/* Stores a block, or with no bytes makes a hole. */
+static int store_block(struct blob *blob, uint64_t block, const uint8_t *stored, size_t stored_size,
+                       uint64_t end)
 {
     struct ref ref = {0};
-    int error = blob_begin_change(blob);
-    if (!error && stored_size > 0)
-        error = space_store(&blob->space, stored, stored_size, place_seed(0, block), &ref);
+    int error = stored_size > 0
+                    ? space_store(&blob->space, stored, stored_size, place_seed(0, block), &ref)
+                    : 0;
     if (error)
         return error;
     error = grow(blob, end);
@@ -62,10 +64,50 @@ static int put_block(struct blob *blob, uint64_t block, const uint8_t *stored, s
     return error;
 }
 
-int blob_write_block(struct blob *blob, uint64_t block, const uint8_t *text, size_t size)
+/* Returns its size, or 0 if it is a hole, is damaged, or has more than `most` bytes. */
+static int load_block(struct blob *blob, uint64_t block, uint8_t *stored, size_t most)
 {
-    if (block >= BLOB_MAX_BYTES / BLOCK_BYTES)
-        return -EFBIG;
+    struct ref ref = {0};
+    int error = block < blocks_in(blob->size) ? index_get(&blob->index, 0, block, &ref, NULL) : 0;
+    if (!error && (ref.size == 0 || ref.size > most))
+        return 0;
+    if (!error)
+        error = space_load(&blob->space, ref, place_seed(0, block), stored);
+    return error == -E_DAMAGED ? 0 : first_error(error, (int)ref.size);
+}
+
+/* Call before a block goes. If it is wide, it is copied to the first of its shares from `heir` on.
+ */
+static int pass_on_wide(struct blob *blob, uint64_t block, uint64_t heir)
+{
+    for (; heir % WIDE_BLOCKS != 0; heir++) {
+        uint8_t share[SHARE_BYTES];
+        uint8_t stored[BLOCK_MAX_STORED_BYTES];
+        int share_size = load_block(blob, heir, share, sizeof share);
+        int size = share_size > 0 ? load_block(blob, block, stored, sizeof stored) : share_size;
+        if (size < 0)
+            return size;
+        if (size > 0 && group_is_share_of(share, (size_t)share_size, stored, (size_t)size))
+            return store_block(blob, heir, stored, (size_t)size, 0);
+    }
+    return 0;
+}
+
+static int put_block(struct blob *blob, uint64_t block, const uint8_t *stored, size_t stored_size,
+                     size_t text_size)
+{
+    pthread_mutex_lock(&blob->lock);
+    int error = blob_begin_change(blob);
+    if (!error)
+        error = pass_on_wide(blob, block, block + 1);
+    if (!error)
+        error = store_block(blob, block, stored, stored_size, block * BLOCK_BYTES + text_size);
+    pthread_mutex_unlock(&blob->lock);
+    return error;
+}
+
+static int write_narrow(struct blob *blob, uint64_t block, const uint8_t *text, size_t size)
+{
     size_t kept = size; /* zeros at the end go without saying */
     while (kept >= 8 && load_le64(text + kept - 8) == 0)
         kept -= 8;
@@ -73,13 +115,36 @@ int blob_write_block(struct blob *blob, uint64_t block, const uint8_t *text, siz
         kept--;
     uint8_t stored[BLOCK_MAX_STORED_BYTES];
     int stored_size = kept ? coder_encode(blob->coder, text, kept, stored) : 0;
-    if (stored_size < 0)
-        return stored_size;
+    return stored_size < 0 ? stored_size
+                           : put_block(blob, block, stored, (size_t)stored_size, size);
+}
 
-    pthread_mutex_lock(&blob->lock);
-    int error = put_block(blob, block, stored, (size_t)stored_size, block * BLOCK_BYTES + size);
-    pthread_mutex_unlock(&blob->lock);
-    return error;
+/* Returns 1 if it has stored the text as a wide block. Blocks of zeros are to become holes. */
+static int write_wide(struct blob *blob, uint64_t block, const uint8_t *text, size_t size)
+{
+    bool may = size > BLOCK_BYTES && block % WIDE_BLOCKS == 0;
+    for (size_t at = 0; at < size && may; at += BLOCK_BYTES)
+        may = !all_zero(text + at, MIN(size - at, BLOCK_BYTES));
+    uint8_t stored[BLOCK_MAX_STORED_BYTES];
+    uint8_t share[SHARE_BYTES];
+    int stored_size = may ? coder_encode(blob->coder, text, size, stored) : 0;
+    if (stored_size <= 0)
+        return stored_size;
+    block_make_share(stored, (size_t)stored_size, share);
+    int error = put_block(blob, block, stored, (size_t)stored_size, BLOCK_BYTES);
+    for (size_t at = BLOCK_BYTES; at < size && !error; at += BLOCK_BYTES)
+        error = put_block(blob, ++block, share, sizeof share, MIN(size - at, BLOCK_BYTES));
+    return first_error(error, 1);
+}
+
+int blob_write_block(struct blob *blob, uint64_t block, const uint8_t *text, size_t size)
+{
+    if (block >= BLOB_MAX_BYTES / BLOCK_BYTES)
+        return -EFBIG;
+    int result = write_wide(blob, block, text, size);
+    for (size_t at = 0; result == 0 && (at == 0 || at < size); at += BLOCK_BYTES)
+        result = write_narrow(blob, block++, text + at, MIN(size - at, BLOCK_BYTES));
+    return MIN(result, 0);
 }
 
 static int punch(struct blob *blob, uint64_t block, uint64_t end)
@@ -98,6 +163,8 @@ int blob_punch(struct blob *blob, uint64_t first, uint64_t end)
 {
     pthread_mutex_lock(&blob->lock);
     int error = blob->size > 0 ? blob_begin_change(blob) : 0;
+    for (uint64_t block = MAX(first, end - end % WIDE_BLOCKS); block < end && !error; block++)
+        error = pass_on_wide(blob, block, end);
     if (!error)
         error = punch(blob, first, end);
     pthread_mutex_unlock(&blob->lock);

@@ -89,7 +89,7 @@ int content_next_data(struct content *content, uint64_t *first, uint64_t *end);
 
 /* Changing. All of these give EROFS for content that cannot be changed where it lies. */
 
-/* Replaces a block, and grows the file to hold it. */
+/* Replaces a block, or several up to the end of its group, and grows the file to hold them. */
 int content_write(struct content *content, uint64_t block, const uint8_t *text, size_t size);
 
 /* As pwrite(), for direct content. */

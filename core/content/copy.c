@@ -5,7 +5,7 @@
 #include "core/base/fd.h"
 #include "core/base/parallel.h"
 
-enum { E_DIFFERENT = EDOM, BLOCKS_PER_THREAD = 4 };
+enum { E_DIFFERENT = EDOM };
 
 struct row {
     struct content *content;
@@ -14,6 +14,7 @@ struct row {
     void *context;
     uint64_t size; /* of the content */
     uint64_t first;
+    uint64_t end;
     bool counts;
 };
 
@@ -22,16 +23,22 @@ static uint64_t size_within(struct content *content, const struct scan *scan)
     return MIN(content_size(content), scan->limit ? scan->limit : UINT64_MAX);
 }
 
-static int scan_block(void *context, size_t index, unsigned thread)
+static int scan_group(void *context, size_t index, unsigned thread)
 {
     (void)thread;
     struct row *row = context;
-    uint64_t block = row->first + index;
-    uint8_t text[BLOCK_BUFFER_BYTES];
-    int got = content_read(row->content, block, text);
-    if (got < 0)
-        return got;
-    size_t size = MIN((size_t)got, row->size - block * BLOCK_BYTES);
+    uint64_t start = (row->first / WIDE_BLOCKS + index) * WIDE_BLOCKS;
+    uint64_t block = MAX(start, row->first);
+    uint8_t text[WIDE_BUFFER_BYTES];
+    size_t size = 0;
+    for (uint64_t next = block; next < MIN(start + WIDE_BLOCKS, row->end); next++) {
+        int got = content_read(row->content, next, text + size);
+        if (got < 0)
+            return got;
+        size += MIN((size_t)got, row->size - next * BLOCK_BYTES);
+        if (got < BLOCK_BYTES)
+            break;
+    }
     int error = row->visit(row->context, block, text, size);
     if (error || !row->scan->job)
         return error;
@@ -42,13 +49,13 @@ static int scan_block(void *context, size_t index, unsigned thread)
 static int scan_rows(struct row row)
 {
     row.size = size_within(row.content, row.scan);
-    for (uint64_t end;; row.first = end) {
-        int result = content_next_data(row.content, &row.first, &end);
-        end = MIN(end, blocks_in(row.size));
-        if (result <= 0 || row.first >= end)
+    for (;; row.first = row.end) {
+        int result = content_next_data(row.content, &row.first, &row.end);
+        row.end = MIN(row.end, blocks_in(row.size));
+        if (result <= 0 || row.first >= row.end)
             return MIN(result, 0);
-        uint64_t threads = MIN(row.scan->threads, (end - row.first) / BLOCKS_PER_THREAD);
-        result = parallel_for(end - row.first, (unsigned)threads, scan_block, &row);
+        uint64_t groups = howmany(row.end, WIDE_BLOCKS) - row.first / WIDE_BLOCKS;
+        result = parallel_for(groups, row.scan->threads, scan_group, &row);
         if (result < 0)
             return result;
     }
@@ -59,6 +66,18 @@ int content_scan(struct content *content, struct scan *scan, block_visitor *visi
     return scan_rows((struct row){content, scan, visit, context, .counts = true});
 }
 
+int content_has(struct content *content, uint64_t block, const uint8_t *text, size_t size)
+{
+    for (size_t at = 0; at < size; at += BLOCK_BYTES) {
+        uint8_t held[BLOCK_BUFFER_BYTES];
+        size_t part = MIN(size - at, BLOCK_BYTES);
+        int got = content_read(content, block++, held);
+        if (got < (int)part || memcmp(text + at, held, part) != 0)
+            return MIN(got, 0);
+    }
+    return 1;
+}
+
 struct comparison {
     struct content *other;
     _Atomic uint64_t blocks;
@@ -67,12 +86,9 @@ struct comparison {
 static int compare_block(void *context, uint64_t block, const uint8_t *text, size_t size)
 {
     struct comparison *comparison = context;
-    uint8_t other[BLOCK_BUFFER_BYTES];
-    int result = content_read(comparison->other, block, other);
-    comparison->blocks++;
-    if (result < 0)
-        return result;
-    return memcmp(text, other, size) == 0 ? 0 : -E_DIFFERENT;
+    comparison->blocks += blocks_in(size);
+    int has = content_has(comparison->other, block, text, size);
+    return has == 0 ? -E_DIFFERENT : MIN(has, 0);
 }
 
 static int compare(struct content *a, struct content *b, struct scan *scan)

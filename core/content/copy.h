@@ -12,9 +12,15 @@ struct scan {
     _Atomic uint64_t counted; /* the bytes that the job was told of */
 };
 
-/* Calls `visit` for each block that is not a hole: on several threads, so in no fixed order. */
+/*
+ * Calls `visit` for the blocks that are not holes, with those of one group together: on several
+ * threads, so in no fixed order.
+ */
 typedef int block_visitor(void *context, uint64_t block, const uint8_t *text, size_t size);
 int content_scan(struct content *content, struct scan *scan, block_visitor *visit, void *context);
+
+/* 1 if it has this text from that block on, 0 if not. */
+int content_has(struct content *content, uint64_t block, const uint8_t *text, size_t size);
 
 /* 1 if both hold the same bytes, 0 if not. */
 int content_equal(struct content *a, struct content *b);

@@ -60,8 +60,12 @@ static int count_block(void *context, uint64_t block, const uint8_t *stored, siz
     int error = block_inspect(stored, size, &info);
     if (error)
         return error;
-    usage->blocks[info.mode]++;
     usage->escaped_bytes += info.escaped_bytes;
+    if (info.is_wide)
+        usage->last_wide = info;
+    else if (info.is_share)
+        info = usage->last_wide;
+    usage->blocks[info.mode]++;
     return info.mode == BLOCK_BOOK ? usage_count_book(usage, (struct book_usage){info.book_id, 1})
                                    : 0;
 }

@@ -13,6 +13,7 @@ struct book_usage {
 struct usage {
     uint64_t blocks[BLOCK_BOOK + 1]; /* by mode */
     uint64_t escaped_bytes;
+    struct block_info last_wide; /* its shares count as it does */
     struct book_usage *books;
     size_t book_count;
     size_t capacity;

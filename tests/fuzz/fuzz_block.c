@@ -3,17 +3,21 @@
 #include "tests/fuzz/fuzz.h"
 
 static struct codec *codec;
-static struct encoder *encoder;
+static struct encoder *encoders[3];
 static struct decoder *fast;
 static struct decoder *by_tree;
-static uint8_t text[BLOCK_BUFFER_BYTES];
-static uint8_t other[BLOCK_BUFFER_BYTES];
+static uint8_t text[WIDE_BUFFER_BYTES];
+static uint8_t other[WIDE_BUFFER_BYTES];
+static uint8_t narrow[BLOCK_BUFFER_BYTES];
 static uint8_t stored[BLOCK_MAX_STORED_BYTES];
 
-static void round_trip(const uint8_t *data, size_t size)
+static void round_trip(struct encoder *encoder, const uint8_t *data, size_t size)
 {
-    size_t stored_size = block_encode(encoder, codec, data, size, stored);
-    require(block_decode(fast, codec, stored, stored_size, other) == (int)size);
+    size_t stored_size =
+        (size > BLOCK_BYTES ? block_encode_wide : block_encode)(encoder, codec, data, size, stored);
+    if (stored_size == 0 && size > BLOCK_BYTES)
+        return;
+    require(block_decode_wide(fast, codec, stored, stored_size, other) == (int)size);
     require(memcmp(other, data, size) == 0);
 }
 
@@ -21,14 +25,16 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     if (!codec) {
         codec = fuzz_codec();
-        encoder = encoder_new(0);
+        for (size_t i = 0; i < COUNT_OF(encoders); i++)
+            encoders[i] = encoder_new(coding_with(effort_from_number(i)));
         fast = decoder_new(0);
         by_tree = decoder_new(CODING_BY_TREE);
     }
-    int decoded = block_decode(fast, codec, data, size, text);
-    require(block_decode(by_tree, codec, data, size, other) == decoded);
-    require(decoded <= BLOCK_BYTES && memcmp(text, other, (size_t)MAX(decoded, 0)) == 0);
+    int decoded = block_decode_wide(fast, codec, data, size, text);
+    require(block_decode_wide(by_tree, codec, data, size, other) == decoded);
+    require(decoded <= WIDE_BYTES && memcmp(text, other, (size_t)MAX(decoded, 0)) == 0);
+    require(block_decode(fast, codec, data, size, narrow) <= MIN(MAX(decoded, 0), BLOCK_BYTES));
     if (decoded > 0)
-        round_trip(text, (size_t)decoded);
+        round_trip(encoders[size % COUNT_OF(encoders)], text, (size_t)decoded);
     return 0;
 }

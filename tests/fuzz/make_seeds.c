@@ -2,6 +2,7 @@
 #include "core/base/bytes.h"
 #include "core/base/fd.h"
 #include "core/book/image.h"
+#include "core/codec/frame.h"
 #include "core/pack/catalog_file.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/model.h"
@@ -18,18 +19,52 @@ static void save(const char *folder, const uint8_t *bytes, size_t size)
     require(file && fwrite(bytes, 1, size, file) == size && fclose(file) == 0);
 }
 
-static void save_blocks(const struct codec *codec, struct random *random)
+static void save_blocks(const struct codec *codec, struct random *random, enum effort effort)
 {
-    static uint8_t text[BLOCK_BYTES];
+    static uint8_t text[BLOCK_BYTES + 300];
     static uint8_t stored[BLOCK_MAX_STORED_BYTES];
-    struct encoder *encoder = encoder_new(0);
+    struct encoder *encoder = encoder_new(coding_with(effort));
     for (int i = 0; i < 6 * TEXT_KINDS; i++) {
         enum text_kind kind = i % TEXT_KINDS;
         size_t size = kind == TEXT_PERIODIC && i % 3 ? BLOCK_BYTES : 60U << i / TEXT_KINDS * 4 / 3;
         random_text(random, kind, text, size);
         save("block", stored, block_encode(encoder, i % 2 ? codec : NULL, text, size, stored));
     }
+    random_text(random, TEXT_PERIODIC, text, sizeof text);
+    size_t wide = block_encode_wide(encoder, codec, text, sizeof text, stored);
+    if (wide > 0)
+        save("block", stored, wide);
     encoder_free(encoder);
+}
+
+/* With raw parts, so that a change of one byte reaches the columns. */
+static void save_records(void)
+{
+    static const uint8_t skeleton[] = "\0at # is $, at # is $ and %\n";
+    static const uint8_t heads[] = "\0#\x2c\2\0\0\x11\2\x01\2\0\0\x0a\x41\0\1\0\0\x70";
+    static const uint8_t tails[] = "\0abcdefghijk\1";
+    const struct record_frame frame = {
+        false, {skeleton, heads, tails}, {sizeof skeleton - 1, sizeof heads - 1, sizeof tails - 1}};
+    uint8_t stored[100];
+    save("block", stored, frame_write_records(&frame, stored, sizeof stored));
+}
+
+/* Its second block is replaced. */
+static void save_wide_blob(const struct codec *codec, struct random *random)
+{
+    static uint8_t text[3 * BLOCK_BYTES];
+    struct coder *coder = coder_new(&(struct coder_options){codec, .coding_flags = CODING_BEST});
+    struct disk disk;
+    struct blob *blob;
+    disk_init(&disk, NULL);
+    random_text(random, TEXT_PERIODIC, text, sizeof text);
+    require(blob_open(&disk.io, coder, NULL, &blob) == 0 &&
+            blob_write_block(blob, 0, text, sizeof text) == 0 &&
+            blob_write_block(blob, 1, text, 10) == 0 && blob_sync(blob) == 0);
+    save("blob", disk.cached.data, disk.cached.size);
+    blob_close(blob);
+    disk_free(&disk);
+    coder_free(coder);
 }
 
 static void save_blobs(const struct codec *codec, struct random *random)
@@ -203,7 +238,10 @@ int main(void)
 {
     struct random random = {1};
     struct codec *codec = fuzz_codec();
-    save_blocks(codec, &random);
+    save_blocks(codec, &random, EFFORT_NORMAL);
+    save_blocks(codec, &random, EFFORT_BEST);
+    save_records();
+    save_wide_blob(codec, &random);
     save_blobs(codec, &random);
     save_books();
     save_packs(codec);
