@@ -14,11 +14,10 @@ bool compress_needs_book(struct store *store)
     return needs;
 }
 
-int compress_train(struct store *store, size_t sample_bytes, struct job *job)
+int compress_train(struct store *store, size_t sample_bytes, bool for_packs, struct job *job)
 {
     struct learned learned;
-    int error =
-        learn_book_of_tree(store->root, sample_bytes, store->catalog != NULL, job, &learned);
+    int error = learn_book_of_tree(store->root, sample_bytes, for_packs, job, &learned);
     if (!error)
         error = guard_switch_book(store, &learned.file, learned.codec);
     learned_free(&learned);

@@ -9,7 +9,7 @@ bool compress_needs_book(struct store *store);
 
 /* Learns a book from the tree, stores it, and writes with it from now on. Files may be open. With
  * 0, the sample is as large as can be. */
-int compress_train(struct store *store, size_t sample_bytes, struct job *job);
+int compress_train(struct store *store, size_t sample_bytes, bool for_packs, struct job *job);
 
 /*
  * Turns every loose file into a blob of that book. Those that it must leave are failures of the

@@ -80,7 +80,8 @@ static int recode(struct batch *batch, struct planned *file, const struct site *
                   struct content *source, struct scan *scan)
 {
     struct conversion *conversion = &file->conversion;
-    int need = recode_need(conversion->store, source);
+    bool is_slight;
+    int need = recode_need(conversion->store, source, &is_slight);
     if (need <= RECODE_NO)
         return need;
     if (has_outside_links(file)) { /* a copy made by 'cp -al' lacks the new book */
@@ -91,10 +92,11 @@ static int recode(struct batch *batch, struct planned *file, const struct site *
                 file->paths.items[0]);
         return 0;
     }
-    if (file->paths.count > 1 || file->is_remote) {
+    if (file->paths.count > 1 || file->is_remote || is_slight) {
         pthread_mutex_lock(&batch->in_place);
         int error = recode_in_place(conversion->store, &site->old, scan);
         pthread_mutex_unlock(&batch->in_place);
+        file->was_recoded_in_place = !error;
         return error;
     }
     off_t stored = conversion->before.st_size;
@@ -247,7 +249,7 @@ static void finish(struct planned *file)
         }
     }
     conversion_end(&file->conversion);
-    if (is_new_blob)
+    if (is_new_blob || file->was_recoded_in_place)
         keep_ctime(file);
 }
 

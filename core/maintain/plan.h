@@ -17,6 +17,7 @@ struct planned {
     size_t retired; /* how many names have lost their old form */
     int refusal;    /* why it may not be converted, or 0 */
     bool failed;
+    bool was_recoded_in_place;
 };
 
 /* Set the first four fields, and zeros for the rest. Files that fail are told to the job. */

@@ -9,37 +9,78 @@
 #include "core/store/marker.h"
 #include "core/store/recovery.h"
 
-int recode_need(struct store *store, struct content *content)
+enum { SLIGHT_SHARE = 8 };
+
+struct recoding {
+    struct content *content;
+    enum effort effort;
+    bool has_book;
+    uint64_t book_id;
+
+    /* Of the blocks that were judged. */
+    enum recode_need need;
+    uint64_t blocks;
+    uint64_t hasty_blocks;
+};
+
+static struct recoding start_recoding(struct store *store, struct content *content)
 {
-    struct usage usage = {0};
     struct codec *book = coder_writing(store->coder);
-    int need = usage_add(&usage, content);
-    if (need == 0 &&
-        (content_status(content).stored.mended ||
-         usage.blocks[BLOCK_BOOK] > (book ? usage_of_book(&usage, codec_id(book)) : 0)))
-        need = RECODE_ALWAYS;
-    else if (need == 0 && usage.blocks[BLOCK_LOCAL] > 0)
-        need = RECODE_IF_SMALLER;
+    struct recoding recoding = {content, effort_of(store->coding_flags), book != NULL,
+                                book ? codec_id(book) : 0, .need = RECODE_NO};
     codec_free(book);
-    usage_free(&usage);
-    return need;
+    return recoding;
 }
 
-static int rewrite_block(void *content, uint64_t block, const uint8_t *text, size_t size)
+static int judge_block(void *context, uint64_t block, const uint8_t *stored, size_t size)
 {
-    uint8_t again[BLOCK_BUFFER_BYTES];
-    int result = content_write(content, block, text, size);
-    if (result == 0)
-        result = content_read(content, block, again);
-    if (result < 0)
-        return result;
-    return memcmp(text, again, size) == 0 ? 0 : -EIO;
+    (void)block;
+    struct recoding *recoding = context;
+    struct block_info info;
+    int error = block_inspect(stored, size, &info);
+    if (error)
+        return error;
+    recoding->blocks++;
+    recoding->hasty_blocks += info.effort < recoding->effort;
+    if (info.mode == BLOCK_BOOK && (!recoding->has_book || info.book_id != recoding->book_id))
+        recoding->need = RECODE_ALWAYS;
+    else if (info.effort < recoding->effort ||
+             (info.effort == recoding->effort && info.mode == BLOCK_LOCAL))
+        recoding->need = MAX(recoding->need, RECODE_IF_SMALLER);
+    return 0;
 }
 
-static int rewrite(struct content *content, struct scan *scan)
+int recode_need(struct store *store, struct content *content, bool *is_slight)
+{
+    struct recoding recoding = start_recoding(store, content);
+    int error = usage_scan(content, judge_block, &recoding);
+    enum recode_need need = content_status(content).stored.mended ? RECODE_ALWAYS : recoding.need;
+    *is_slight = need == RECODE_IF_SMALLER && recoding.hasty_blocks > 0 &&
+                 recoding.hasty_blocks <= recoding.blocks / SLIGHT_SHARE;
+    return first_error(error, (int)need);
+}
+
+static int rewrite_group(void *context, uint64_t block, const uint8_t *text, size_t size)
+{
+    struct recoding group = *(const struct recoding *)context;
+    int result = 0;
+    for (uint64_t next = block; next < block + blocks_in(size) && result >= 0; next++) {
+        uint8_t stored[BLOCK_MAX_STORED_BYTES];
+        if ((result = content_read_stored(group.content, next, stored)) > 0)
+            result = judge_block(&group, next, stored, (size_t)result);
+    }
+    if (result < 0 || (group.need == RECODE_NO && !content_status(group.content).stored.mended))
+        return result;
+    if ((result = content_write(group.content, block, text, size)) == 0)
+        result = content_has(group.content, block, text, size);
+    return result == 1 ? 0 : first_error(result, -EIO);
+}
+
+static int rewrite(struct store *store, struct content *content, struct scan *scan)
 {
     uint64_t length = content_status(content).stored.length;
-    int error = content_scan(content, scan, rewrite_block, content);
+    struct recoding recoding = start_recoding(store, content);
+    int error = content_scan(content, scan, rewrite_group, &recoding);
     if (error) {
         content_abandon(content);
         return error;
@@ -59,7 +100,7 @@ int recode_in_place(struct store *store, const struct entry *entry, struct scan 
     int fd = error ? error : content_duplicate_fd(content);
     error = fd < 0 ? fd : meta_keep(fd, &kept);
     if (!error && !(error = recovery_note_mtime(store, &kept.status))) {
-        error = rewrite(content, scan);
+        error = rewrite(store, content, scan);
         if (content_status(content).stored.unsettled)
             marker_note_failed_write(store);
         meta_restore(fd, &kept);

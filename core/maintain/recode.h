@@ -1,4 +1,4 @@
-/* Coding a blob anew, with the book that the store writes with. */
+/* Coding a blob anew, with the book and the effort that the store writes with. */
 #ifndef HUFFFS_RECODE_H
 #define HUFFFS_RECODE_H
 
@@ -7,14 +7,17 @@
 
 enum recode_need {
     RECODE_NO,
-    RECODE_IF_SMALLER, /* it has blocks that use no book */
+    RECODE_IF_SMALLER, /* it has blocks that use no book, or were written with less effort */
     RECODE_ALWAYS,     /* it has blocks of another book, or a bit that was mended */
 };
 
-/* Returns one of those, or an error. */
-int recode_need(struct store *store, struct content *content);
+/* Returns one of those, or an error. *is_slight if few blocks need it, and all for their effort. */
+int recode_need(struct store *store, struct content *content, bool *is_slight);
 
-/* For a blob that must keep its inode. It is rewritten as a mount would do it; one at a time. */
+/*
+ * For a blob that must keep its inode, or of which little is to be recoded. The blocks that need it
+ * are rewritten as a mount would do it. One blob at a time.
+ */
 int recode_in_place(struct store *store, const struct entry *entry, struct scan *scan);
 
 #endif

@@ -146,7 +146,7 @@ int stats_try_new_book(struct store *store, struct job *job)
     struct codec *current;
     struct learned trial;
     int percent = 0;
-    if (store->catalog)
+    if (store->catalog && store->catalog->count > 0)
         return 0;
     (void)books_load_current(store, &current);
     if (learn_book_of_tree(store->top.fd, TRIAL_BYTES, false, job, &trial) == 0) {

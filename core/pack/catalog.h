@@ -30,15 +30,16 @@ struct catalog {
     struct pack **packs; /* oldest first */
     size_t count;
     size_t capacity;
-    struct table parts;    /* the newest of each folder */
-    uint64_t next_pack;    /* a pack below this number that is not listed was dropped */
-    uint64_t first_number; /* where its numbers start; 0 if that was lost with the file */
-    uint64_t next_number;  /* above that of every member and folder there ever was */
-    uint64_t packed_at;    /* when the last whole run of packing ended, in ms since 1970 */
-    uint64_t packed_with;  /* the id of the book that was current then */
-    int file_error;        /* why its file could not be used, or 0 */
-    bool file_is_flawed;   /* it has a bad sector */
-    bool file_is_behind;   /* it does not list the packs as they are */
+    struct table parts;        /* the newest of each folder */
+    uint64_t next_pack;        /* a pack below this number that is not listed was dropped */
+    uint64_t first_number;     /* where its numbers start; 0 if that was lost with the file */
+    uint64_t next_number;      /* above that of every member and folder there ever was */
+    uint64_t packed_at;        /* when the last whole run of packing ended, in ms since 1970 */
+    uint64_t packed_with;      /* the id of the book that was current then */
+    enum effort packed_effort; /* and the effort */
+    int file_error;            /* why its file could not be used, or 0 */
+    bool file_is_flawed;       /* it has a bad sector */
+    bool file_is_behind;       /* it does not list the packs as they are */
 };
 
 /* One with no packs. NULL if memory runs out. */

@@ -5,6 +5,7 @@
 #include "core/base/fd.h"
 #include "core/base/memory.h"
 #include "core/blob/blob.h"
+#include "core/blob/group.h"
 #include "core/pack/keeper.h"
 
 #include <fcntl.h>
@@ -226,18 +227,22 @@ int pack_load(struct pack *pack)
     return error;
 }
 
+static int fetch_block(void *context, uint64_t block, uint8_t *stored)
+{
+    struct pack *pack = context;
+    uint32_t start = pack->roll.block_starts[block];
+    uint32_t size = pack->roll.block_starts[block + 1] - start;
+    return first_error(read_bytes(pack, stored, size, (uint64_t)pack->blocks_start + start),
+                       (int)size);
+}
+
 int pack_read_block(struct pack *pack, struct coder *coder, uint64_t block,
                     uint8_t text[BLOCK_BUFFER_BYTES])
 {
     const struct roll *roll = &pack->roll;
     if (block >= blocks_in(roll->text_bytes))
         return -E_DAMAGED;
-    uint8_t stored[BLOCK_MAX_STORED_BYTES];
-    uint32_t start = roll->block_starts[block];
-    uint32_t size = roll->block_starts[block + 1] - start;
-    int result = read_bytes(pack, stored, size, (uint64_t)pack->blocks_start + start);
-    if (result == 0)
-        result = coder_decode(coder, stored, size, text);
+    int result = group_read_block(coder, fetch_block, pack, block, text);
     bool is_whole = result == (int)MIN(roll->text_bytes - block * BLOCK_BYTES, BLOCK_BYTES);
     return result < 0 || is_whole ? result : -E_DAMAGED;
 }

@@ -94,7 +94,8 @@ int roll_encode(const struct roll *roll, uint64_t pack, struct column *stored)
 {
     struct column columns[COLUMNS] = {0};
     struct cursor cursor = {.pack = pack};
-    const uint64_t layout[] = {roll->count, roll->text_bytes, roll->has_book, roll->book_id};
+    const uint64_t layout[] = {roll->count, roll->text_bytes, roll->has_book, roll->book_id,
+                               effort_to_number(roll->effort)};
     for (size_t i = 0; i < COUNT_OF(layout); i++)
         column_put(&columns[LAYOUT], layout[i]);
     for (uint64_t block = 0; block < blocks_in(roll->text_bytes); block++)
@@ -167,6 +168,7 @@ static int get_layout(struct column *layout, struct roll *roll)
     uint64_t has_book = column_get(layout);
     roll->has_book = has_book;
     roll->book_id = column_get(layout);
+    roll->effort = effort_from_number(column_get(layout));
     if (count > PACK_MAX_MEMBERS || text_bytes > PACK_MAX_TEXT_BYTES || has_book > 1)
         return -E_DAMAGED;
     roll->count = (size_t)count;

@@ -2,6 +2,7 @@
 #ifndef HUFFFS_ROLL_H
 #define HUFFFS_ROLL_H
 
+#include "core/codec/block.h"
 #include "core/pack/xattrs.h"
 
 #include <sys/stat.h>
@@ -63,6 +64,7 @@ struct roll {
     uint32_t *block_starts; /* where each is stored, counted from the first, and where they end */
     bool has_book;
     uint64_t book_id;
+    enum effort effort;  /* that it was written with */
     uint8_t *strings[2]; /* what the names and extended attributes point into */
 };
 

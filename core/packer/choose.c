@@ -98,7 +98,7 @@ static int needs_rewriting(struct packing *run, const struct remainder *remainde
     bool has_old_book = book && pack->roll.has_book && !pack_has_own_book(pack) &&
                         pack->roll.book_id != codec_id(book);
     codec_free(book);
-    if (has_old_book ||
+    if (has_old_book || pack->roll.effort < effort_of(run->store->coding_flags) ||
         wasted_bytes(remainder) >= MAX(pack->sealed_bytes / WASTE_SHARE, LEAST_WASTE))
         return 1;
     struct sealed_health health = {0};

@@ -74,7 +74,7 @@ static int train(struct packing *run)
 {
     run->book_is_fresh = compress_needs_book(run->store);
     size_t sample_bytes = run->bytes > 2ULL * PACK_WEIGHT ? SAMPLE_MAX_BYTES / 4 : 0;
-    return run->book_is_fresh ? compress_train(run->store, sample_bytes, run->job) : 0;
+    return run->book_is_fresh ? compress_train(run->store, sample_bytes, true, run->job) : 0;
 }
 
 /* The blobs that the last whole run has dealt with are not looked at again. */
@@ -83,12 +83,14 @@ static int compress_the_rest(struct store *store, struct job *job)
     struct catalog *catalog = store->catalog;
     uint64_t book = 0;
     (void)books_current(store, &book);
-    int result =
-        compress_changed(store, job, book == catalog->packed_with ? catalog->packed_at : 0);
+    enum effort effort = effort_of(store->coding_flags);
+    bool is_as_before = book == catalog->packed_with && effort <= catalog->packed_effort;
+    int result = compress_changed(store, job, is_as_before ? catalog->packed_at : 0);
     if (result <= 0 || job->failures > 0)
         return MIN(result, 0);
     catalog->packed_at = clock_date_ms();
     catalog->packed_with = book;
+    catalog->packed_effort = effort;
     catalog->file_is_behind = true;
     return packs_save(store);
 }

@@ -43,36 +43,63 @@ static size_t block_size(const struct batch *batch, size_t block)
     return MIN(batch->roll.text_bytes - block * BLOCK_BYTES, BLOCK_BYTES);
 }
 
-static int encode_block(void *context, size_t block, unsigned thread)
+static uint8_t *place_of(const struct coding *coding, size_t block)
+{
+    return coding->blocks + block * BLOCK_MAX_STORED_BYTES;
+}
+
+/* Returns its stored size, which is 0 if it was to be wide and is not. */
+static int encode_text(struct coding *coding, size_t block, size_t size)
+{
+    struct block_info info;
+    int stored = coder_encode(coding->coder, coding->batch->text + block * BLOCK_BYTES, size,
+                              place_of(coding, block));
+    int error = stored > 0 ? block_inspect(place_of(coding, block), (size_t)stored, &info) : stored;
+    if (error || stored == 0)
+        return error;
+    coding->starts[block + 1] = (uint32_t)stored;
+    if (info.mode == BLOCK_BOOK)
+        coding->uses_book = true;
+    return stored;
+}
+
+static int encode_group(void *context, size_t group, unsigned thread)
 {
     (void)thread;
     struct coding *coding = context;
-    const struct batch *batch = coding->batch;
-    uint8_t *stored = coding->blocks + block * BLOCK_MAX_STORED_BYTES;
-    struct block_info info;
-    int size = coder_encode(coding->coder, batch->text + block * BLOCK_BYTES,
-                            block_size(batch, block), stored);
-    int error = size < 0 ? size : block_inspect(stored, (size_t)size, &info);
-    if (error)
-        return error;
-    coding->starts[block + 1] = (uint32_t)size;
-    if (info.mode == BLOCK_BOOK)
-        coding->uses_book = true;
-    return job_check(batch->run->job);
+    size_t first = group * WIDE_BLOCKS;
+    size_t size = MIN(coding->batch->roll.text_bytes - first * BLOCK_BYTES, WIDE_BYTES);
+    size_t end = first + (size_t)blocks_in(size);
+    int wide = size > BLOCK_BYTES ? encode_text(coding, first, size) : 0;
+    for (size_t block = first + 1; block < end && wide > 0; block++) {
+        block_make_share(place_of(coding, first), (size_t)wide, place_of(coding, block));
+        coding->starts[block + 1] = SHARE_BYTES;
+    }
+    int result = wide;
+    for (size_t block = first; block < end && wide == 0 && result >= 0; block++)
+        result = encode_text(coding, block, block_size(coding->batch, block));
+    return first_error(result, job_check(coding->batch->run->job));
 }
 
-static int encode(struct coding *coding)
+/* It may be called again, with another effort. */
+static int encode(struct coding *coding, enum effort effort)
 {
     size_t count = (size_t)blocks_in(coding->batch->roll.text_bytes);
-    coding->coder = coder_new(&(struct coder_options){.writing = coding->codec});
-    coding->blocks = malloc(count * BLOCK_MAX_STORED_BYTES + 1);
-    coding->starts = calloc(count + 1, sizeof *coding->starts);
+    coder_free(coding->coder);
+    coding->coder =
+        coder_new(&(struct coder_options){coding->codec, .coding_flags = coding_with(effort)});
+    coding->uses_book = false;
+    if (!coding->blocks) {
+        coding->blocks = malloc(count * BLOCK_MAX_STORED_BYTES + 1);
+        coding->starts = calloc(count + 1, sizeof *coding->starts);
+    }
     if (!coding->coder || !coding->blocks || !coding->starts)
         return -ENOMEM;
-    int error = parallel_for(count, coding->batch->run->job->threads, encode_block, coding);
+    int error = parallel_for(howmany(count, WIDE_BLOCKS), coding->batch->run->job->threads,
+                             encode_group, coding);
     for (size_t block = 0; block < count && !error; block++) {
-        memmove(coding->blocks + coding->starts[block],
-                coding->blocks + block * BLOCK_MAX_STORED_BYTES, coding->starts[block + 1]);
+        memmove(coding->blocks + coding->starts[block], place_of(coding, block),
+                coding->starts[block + 1]);
         coding->starts[block + 1] += coding->starts[block];
     }
     coding->size = coding->starts[count] + coding->own.size;
@@ -112,15 +139,18 @@ struct proof {
     struct coder *coder;
 };
 
-static int verify_block(void *context, size_t block, unsigned thread)
+static int verify_group(void *context, size_t group, unsigned thread)
 {
     (void)thread;
     const struct proof *proof = context;
-    uint8_t text[BLOCK_BUFFER_BYTES];
-    int size = pack_read_block(proof->pack, proof->coder, block, text);
-    if (size < 0)
-        return size;
-    return memcmp(text, proof->batch->text + block * BLOCK_BYTES, (size_t)size) == 0 ? 0 : -EIO;
+    size_t end = MIN((group + 1) * WIDE_BLOCKS, (size_t)blocks_in(proof->batch->roll.text_bytes));
+    for (size_t block = group * WIDE_BLOCKS; block < end; block++) {
+        uint8_t text[BLOCK_BUFFER_BYTES];
+        int size = pack_read_block(proof->pack, proof->coder, block, text);
+        if (size < 0 || memcmp(text, proof->batch->text + block * BLOCK_BYTES, (size_t)size) != 0)
+            return first_error(size, -EIO);
+    }
+    return 0;
 }
 
 static bool is_same_member(const struct member *a, const struct member *b)
@@ -164,8 +194,8 @@ static int verify(const struct batch *batch, struct pack *pack)
     struct proof proof = {batch, pack,
                           error ? NULL : coder_new(&(struct coder_options){.writing = codec})};
     if (!error)
-        error = proof.coder ? parallel_for((size_t)blocks_in(roll->text_bytes),
-                                           batch->run->job->threads, verify_block, &proof)
+        error = proof.coder ? parallel_for(howmany(roll->text_bytes, WIDE_BYTES),
+                                           batch->run->job->threads, verify_group, &proof)
                             : -ENOMEM;
     coder_free(proof.coder);
     codec_free(codec);
@@ -177,6 +207,7 @@ static int write_file(const struct batch *batch, const struct coding *coding, co
     struct store *store = batch->run->store;
     struct roll roll = batch->roll;
     roll.block_starts = coding->starts;
+    roll.effort = effort_of(store->coding_flags);
     roll.has_book = coding->uses_book;
     roll.book_id = roll.has_book ? codec_id(coding->codec) : 0;
 
@@ -215,15 +246,19 @@ static int store_coding(const struct batch *batch, const struct coding *coding)
     return error;
 }
 
+/* The fast effort tells which book is the better. */
 int write_pack(struct batch *batch)
 {
     struct coding shared = {batch, .codec = coder_writing(batch->run->store->coder)};
     struct coding own = {batch, .size = SIZE_MAX};
-    int error = encode(&shared);
-    if (!error && own_book_may_pay(batch) && !(error = train_own_book(&own, shared.codec)))
-        error = encode(&own);
+    int error = 0;
+    if (own_book_may_pay(batch) && !(error = train_own_book(&own, shared.codec)))
+        error = first_error(encode(&shared, EFFORT_FAST), encode(&own, EFFORT_FAST));
+    struct coding *better = own.size < shared.size ? &own : &shared;
     if (!error)
-        error = store_coding(batch, own.size < shared.size ? &own : &shared);
+        error = encode(better, effort_of(batch->run->store->coding_flags));
+    if (!error)
+        error = store_coding(batch, better);
     coding_free(&shared);
     coding_free(&own);
     return error;

@@ -94,12 +94,13 @@ static int load(void *context, uint64_t id, struct codec **codec)
     return error;
 }
 
-struct coder *book_search_coder(struct book_search *books, const struct codec *writing)
+struct coder *book_search_coder(struct book_search *books, const struct codec *writing,
+                                enum effort effort)
 {
     books->cache = book_cache_new(load, books, BOOK_CACHE_BYTES);
-    return books->cache
-               ? coder_new(&(struct coder_options){writing, book_cache_find, books->cache, 0})
-               : NULL;
+    return books->cache ? coder_new(&(struct coder_options){writing, book_cache_find, books->cache,
+                                                            coding_with(effort)})
+                        : NULL;
 }
 
 int book_search_find(struct book_search *books, uint64_t id, struct codec **codec)

@@ -27,7 +27,8 @@ struct store *book_search_add_around(struct book_search *books, int dir);
 struct store *book_search_add_entry(struct book_search *books, const struct entry *entry);
 
 /* Makes a coder that reads with these books, or gives NULL. Call it once, before finding. */
-struct coder *book_search_coder(struct book_search *books, const struct codec *writing);
+struct coder *book_search_coder(struct book_search *books, const struct codec *writing,
+                                enum effort effort);
 
 /* As a book_finder. */
 int book_search_find(struct book_search *books, uint64_t id, struct codec **codec);

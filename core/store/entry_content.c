@@ -39,8 +39,10 @@ int store_read_entry(struct store *store, const struct entry *entry, struct cont
 
 int store_change_entry(struct store *store, const struct entry *entry, struct content **content)
 {
-    return store_open_content(store, force_open(entry, O_RDWR), entry_kind(entry), &entry->status,
-                              content);
+    int fd = force_open(entry, O_RDWR);
+    if (fd >= 0) /* only its owner and root may ask for this */
+        (void)fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) | O_NOATIME);
+    return store_open_content(store, fd, entry_kind(entry), &entry->status, content);
 }
 
 int store_read_packed_link(struct store *store, const struct member *member, char target[PATH_MAX])

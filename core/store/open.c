@@ -202,7 +202,11 @@ int store_begin(struct store *store, const struct codec *writing, unsigned codin
     error = store->marker.found ? recovery_run(store) : 0;
     if (!error)
         error = marker_set(store);
-    return error ? error : guard_start(store);
+    if (!error)
+        error = guard_start(store);
+    if (!error && coding_flags & CODING_BEST && !store->catalog && !(error = packs_enable(store)))
+        error = guard_seal_books(store);
+    return error;
 }
 
 int store_close(struct store *store)

@@ -24,7 +24,7 @@ int store_narrow(struct store *store, const char *path);
 
 /*
  * Makes the store ready to serve files, with new blocks coded by `writing` (NULL for no book). For
- * a writer, this also settles what a crash left.
+ * a writer, this also settles what a crash left. The best effort raises the layout to 2.
  */
 int store_begin(struct store *store, const struct codec *writing, unsigned coding_flags);
 

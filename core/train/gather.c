@@ -192,7 +192,7 @@ int gather_sample(const char *const *paths, int count, const struct gather_optio
                   struct job *job, struct sample *sample)
 {
     struct gathering run = {.options = options, .sample = sample, .books.job = job, .job = job};
-    run.coder = book_search_coder(&run.books, NULL);
+    run.coder = book_search_coder(&run.books, NULL, EFFORT_NORMAL);
     int error = run.coder ? 0 : -ENOMEM;
     job_begin(job, "reading", 0, true);
     for (int i = 0; i < count && !error; i++)

@@ -13,7 +13,7 @@
 
 static int compress(struct store *store, struct job *job)
 {
-    int error = compress_needs_book(store) ? compress_train(store, 0, job) : 0;
+    int error = compress_needs_book(store) ? compress_train(store, 0, false, job) : 0;
     return error ? error : compress_tree(store, job);
 }
 
@@ -48,7 +48,9 @@ static int move_in(const struct options *options, int (*work)(struct store *, st
         complain("warning: %s: this filesystem does not tell which files are in use; what a "
                  "program writes to an open file from now on is lost",
                  backing);
-    int error = backing_begin(backing, store, &book, 0);
+    bool is_best = options->verb == VERB_PACK && !options->effort.is_given;
+    int error = backing_begin(backing, store, &book,
+                              coding_with(is_best ? EFFORT_BEST : options->effort.effort));
     given_book_free(&book);
     *has_begun = !error;
     bool done = !error && run(backing, store, job, work);

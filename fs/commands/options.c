@@ -2,7 +2,6 @@
 
 #include "core/base/bytes.h"
 #include "core/cli/message.h"
-#include "core/codec/block.h"
 
 #include <errno.h>
 #include <fuse_opt.h>
@@ -12,14 +11,14 @@
 #include <sys/mount.h>
 
 enum { DEFAULT_CACHE_BYTES = 32 << 20, GO_ON = -1 };
-enum { LONG_VERB = 256, LONG_BOOK = LONG_VERB + VERBS, LONG_SALVAGE, LONG_JSON };
+enum { LONG_VERB = 256, LONG_BOOK = LONG_VERB + VERBS, LONG_SALVAGE, LONG_JSON, LONG_EFFORT };
 
 static const char help[] =
     "Usage: hufffs BACKING MOUNTPOINT [--book BOOK] [-f] [-o OPTIONS]\n"
     "       hufffs --unmount MOUNTPOINT\n"
     "       hufffs --sync PATH\n"
-    "       hufffs --pack BACKING [MOUNTPOINT] [--book BOOK]\n"
-    "       hufffs --compress BACKING [MOUNTPOINT] [--book BOOK]\n"
+    "       hufffs --pack BACKING [MOUNTPOINT] [--book BOOK] [--effort EFFORT]\n"
+    "       hufffs --compress BACKING [MOUNTPOINT] [--book BOOK] [--effort EFFORT]\n"
     "       hufffs --prune BACKING\n"
     "       hufffs --decompress BACKING\n"
     "       hufffs --check BACKING [PATH...] [--salvage OUTDIR]\n"
@@ -31,6 +30,7 @@ static const char help[] =
     "  --book BOOK       write with this book, made by mkbook (default: the last one used)\n"
     "  -f                stay in the foreground, and log to standard error\n"
     "  -o ro             mount read-only\n"
+    "  -o effort=EFFORT  how hard to compress: fast, normal (the default) or best\n"
     "  -o cache=SIZE     memory for decoded blocks, such as 256M (default: 32M)\n"
     "  -o decoder=avl    decode through the AVL tree alone (default: fast)\n"
     "  -o book=BOOK      the same as --book, for fstab\n"
@@ -40,6 +40,7 @@ static const char help[] =
     "  --sync            return when all that was written to the mount of PATH is on disk\n"
     "  --pack            take the least space: small files and folders go into packs\n"
     "  --compress        turn every file into a blob of the current book, training one if need be\n"
+    "  --effort EFFORT   for those two (default: best for --pack, normal for --compress)\n"
     "  --prune           remove the old books that no file needs\n"
     "  --decompress      turn everything back into plain files, and remove all that is ours\n"
     "  --check           verify every book, pack and block; exit with 1 if there is damage\n"
@@ -61,6 +62,7 @@ static const struct option long_options[] = {
     {"cat", no_argument, NULL, LONG_VERB + VERB_CAT},
     {"book", required_argument, NULL, LONG_BOOK},
     {"salvage", required_argument, NULL, LONG_SALVAGE},
+    {"effort", required_argument, NULL, LONG_EFFORT},
     {"json", no_argument, NULL, LONG_JSON},
     {"help", no_argument, NULL, 'h'},
     {"version", no_argument, NULL, 'V'},
@@ -145,6 +147,19 @@ static int set_book(struct options *options, const char *path)
     return options->book ? 0 : -1;
 }
 
+static bool parse_effort(const char *text, struct given_effort *given)
+{
+    static const char *const names[] = {"fast", "normal", "best"};
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        if (strcmp(text, names[i]) == 0) {
+            *given = (struct given_effort){true, effort_from_number(i)};
+            return true;
+        }
+    }
+    (void)usage_error("the effort '%s' is not 'fast', 'normal' or 'best'", text);
+    return false;
+}
+
 /* For fuse_opt_parse(), which splits a list of options at its commas. */
 static int take_mount_option(void *context, const char *option, int key, struct fuse_args *rest)
 {
@@ -154,6 +169,8 @@ static int take_mount_option(void *context, const char *option, int key, struct 
     const char *value;
     if ((value = value_of(option, "book=")))
         return set_book(options, value);
+    if ((value = value_of(option, "effort=")))
+        return parse_effort(value, &options->mount_effort) ? 0 : -1;
     if ((value = value_of(option, "cache="))) {
         if (parse_size(value, &options->cache_bytes))
             return 0;
@@ -211,6 +228,8 @@ static int take_option(struct options *options, int option, char **argv)
     case LONG_SALVAGE:
         options->salvage = optarg;
         return set_verb(options, VERB_CHECK);
+    case LONG_EFFORT:
+        return parse_effort(optarg, &options->effort) ? GO_ON : EXIT_USAGE;
     case LONG_JSON:
         options->json = true;
         return GO_ON;
@@ -236,6 +255,8 @@ static int check_combination(const struct options *options)
         return usage_error("give %s", operands_of[verb].needs);
     if (options->book && verb != VERB_MOUNT && !moves_in)
         return usage_error("--book is only for mounting, --pack and --compress");
+    if ((options->effort.is_given && !moves_in) || (options->mount_effort.is_given && !mounts))
+        return usage_error("--effort is for --pack and --compress, and -o effort= for mounting");
     if (options->json && verb != VERB_STATS)
         return usage_error("--json is only for --stats");
     if ((options->foreground || options->for_libfuse) && !mounts)

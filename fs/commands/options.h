@@ -2,8 +2,7 @@
 #ifndef HUFFFS_OPTIONS_H
 #define HUFFFS_OPTIONS_H
 
-#include <stdbool.h>
-#include <stddef.h>
+#include "core/codec/block.h"
 
 enum verb {
     VERB_MOUNT,
@@ -20,6 +19,12 @@ enum verb {
     VERBS
 };
 
+/* Zeros stand for the normal effort. */
+struct given_effort {
+    bool is_given;
+    enum effort effort;
+};
+
 struct options {
     enum verb verb;
     char **operands;
@@ -27,6 +32,7 @@ struct options {
     char *book;
     const char *salvage;
     bool json;
+    struct given_effort effort; /* for moving in */
 
     bool foreground;
     bool read_only;
@@ -35,6 +41,7 @@ struct options {
     unsigned max_read;          /* 0 if not given */
     size_t cache_bytes;
     unsigned coding_flags;
+    struct given_effort mount_effort;
     char *for_libfuse; /* the -o options that are not ours; may be NULL */
 };
 

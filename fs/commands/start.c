@@ -169,7 +169,8 @@ static int mount_and_serve(struct mount *mount, const struct options *options,
             (void)store_remove(mount->store);
         return -EPERM;
     }
-    int error = backing_begin(backing, mount->store, book, options->coding_flags);
+    int error = backing_begin(backing, mount->store, book,
+                              options->coding_flags | coding_with(options->mount_effort.effort));
     given_book_free(book);
     if (!error)
         mention_findings(backing, mount);

@@ -14,6 +14,7 @@ struct command {
     bool remove_input;
     bool verbose;
     bool as_tree;
+    enum effort effort;
     const char *path;   /* NULL in the self-contained form */
     const char *book;   /* NULL unless one was named */
     const char *input;  /* NULL for standard input */

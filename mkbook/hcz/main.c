@@ -17,6 +17,7 @@ static const char help[] =
     "Without BOOK, hcz uses ./" DEFAULT_BOOK " and the books of the backing directory that PATH\n"
     "lies in. With neither, -c writes self-contained blobs.\n"
     "\n"
+    "  -1 to -9       how hard to compress: fast up to -3, normal up to -6 (the default), best\n"
     "  -R             descend into directories, without following symlinks\n"
     "  -i IN, -o OUT  files in place of standard input and standard output\n"
     "  -f             replace files that exist\n"
@@ -78,7 +79,9 @@ static int take_option(struct command *command, int *action, int option, char **
     case 'V':
         return print_version("hcz");
     default:
-        return option_error(option, argv);
+        if (option < '1' || option > '9')
+            return option_error(option, argv);
+        command->effort = effort_from_number((uint64_t)(option - '1') / 3);
     }
     return GO_ON;
 }
@@ -123,7 +126,7 @@ int main(int argc, char **argv)
     struct command command = {0};
     int action = 0;
     for (int option;
-         (option = getopt_long(argc, argv, ":bcdpRfvi:o:hV", long_options, NULL)) != -1;) {
+         (option = getopt_long(argc, argv, ":bcdpRfvi:o:hV123456789", long_options, NULL)) != -1;) {
         int status = take_option(&command, &action, option, argv);
         if (status != GO_ON)
             return status;

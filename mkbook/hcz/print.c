@@ -38,6 +38,8 @@ static void print_symbol(const struct printing *printing, uint32_t symbol)
         print_escaped(stdout, token.bytes, token.size);
     } else if (printing->kind == CODE_BYTE) {
         print_escaped(stdout, &(uint8_t){(uint8_t)symbol}, 1);
+    } else if (printing->kind == CODE_MAIN && range.first >= SYMBOL_ENTRY) {
+        print_run("entry", range.first - SYMBOL_ENTRY, range.extra_bits);
     } else if (printing->kind == CODE_MAIN) {
         print_run(range.first < SYMBOL_ESCAPE ? "match" : "escape", run_length(range.first),
                   range.extra_bits);
@@ -116,23 +118,42 @@ static int print_book(const struct codec *codec, bool as_tree)
     return error;
 }
 
-static int print_block(void *command, uint64_t block, const uint8_t *stored, size_t size)
+static int print_frame(const struct command *command, uint64_t block, const char *part,
+                       const uint8_t *stored, size_t size)
 {
     struct frame frame;
     int error = frame_read(stored, size, &frame);
     if (!error && frame.mode == BLOCK_RAW)
-        printf("# block %" PRIu64 " is raw, and has no code\n", block);
+        printf("# block %" PRIu64 "%s is raw, and has no code\n", block, part);
     for (enum code_kind kind = 0; kind < CODE_KINDS && !error; kind++) {
         if (!local_codes_has(&frame.codes, kind))
             continue;
         struct code code;
-        printf("# block %" PRIu64 ", %s code\n", block, code_names[kind]);
-        error = code_init(&code, frame.codes.lengths[kind], small_code_symbols(kind),
+        printf("# block %" PRIu64 "%s, %s code\n", block, part, code_names[kind]);
+        error = code_init(&code, frame.codes.lengths[kind], frame.codes.symbols[kind],
                           SMALL_CODE_MAX_BITS);
         if (!error)
-            error = print_code(&code, kind, NULL, ((const struct command *)command)->as_tree);
+            error = print_code(&code, kind, NULL, command->as_tree);
         code_free(&code);
     }
+    return error;
+}
+
+static int print_block(void *command, uint64_t block, const uint8_t *stored, size_t size)
+{
+    static const char *const names[RECORD_PARTS] = {" (skeleton)", " (heads)", " (tails)"};
+    struct block_info info;
+    struct record_frame records;
+    int error = block_inspect(stored, size, &info);
+    if (!error && info.is_share)
+        printf("# block %" PRIu64 " is a share of a wide block, and has no code\n", block);
+    if (error || info.is_share)
+        return error;
+    if (!info.has_records)
+        return print_frame(command, block, "", stored, size);
+    error = frame_read_records(stored, size, &records);
+    for (int part = 0; part < RECORD_PARTS && !error && records.sizes[part] > 0; part++)
+        error = print_frame(command, block, names[part], records.parts[part], records.sizes[part]);
     return error;
 }
 

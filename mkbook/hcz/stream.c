@@ -14,7 +14,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { BATCH_BYTES = 64 * BLOCK_BYTES };
+enum { BATCH_BYTES = 32 * WIDE_BYTES };
 
 struct batch {
     struct content *blob;
@@ -23,13 +23,13 @@ struct batch {
     uint64_t first_block;
 };
 
-static int encode_block(void *context, size_t index, unsigned thread)
+static int encode_group(void *context, size_t index, unsigned thread)
 {
     (void)thread;
     const struct batch *batch = context;
-    size_t start = index * BLOCK_BYTES;
-    return content_write(batch->blob, batch->first_block + index, batch->text + start,
-                         MIN(batch->size - start, BLOCK_BYTES));
+    size_t start = index * WIDE_BYTES;
+    return content_write(batch->blob, batch->first_block + index * WIDE_BLOCKS, batch->text + start,
+                         MIN(batch->size - start, WIDE_BYTES));
 }
 
 static int encode_stream(struct transfer *transfer, int in, int blob_fd)
@@ -44,8 +44,8 @@ static int encode_stream(struct transfer *transfer, int in, int blob_fd)
         ssize_t got = fd_read(in, batch.text, BATCH_BYTES, AT_POSITION);
         batch.size = (size_t)MAX(got, 0);
         error = got < 0 ? (int)got
-                        : parallel_for(blocks_in(batch.size), transfer->scan.threads, encode_block,
-                                       &batch);
+                        : parallel_for(howmany(batch.size, WIDE_BYTES), transfer->scan.threads,
+                                       encode_group, &batch);
     }
     if (!error)
         error = content_commit(batch.blob);

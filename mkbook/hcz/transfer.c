@@ -81,7 +81,7 @@ int transfer_begin(struct transfer *transfer, const struct command *command, int
     struct codec *writing = command->compress ? writing_book(books) : NULL;
     error = writing && command->remove_input ? sync_book(books) : 0;
     if (!error)
-        transfer->coder = book_search_coder(books, writing);
+        transfer->coder = book_search_coder(books, writing, command->effort);
     codec_free(writing);
     if (error)
         return error;

@@ -164,7 +164,7 @@ static int run_prune(struct store *store, struct job *job)
 
 static int run_train(struct store *store, struct job *job)
 {
-    return compress_train(store, 0, job);
+    return compress_train(store, 0, false, job);
 }
 
 static int (*const works[])(struct store *, struct job *) = {
@@ -274,7 +274,7 @@ static uint64_t book_of_block(struct content *content, uint64_t block)
 static void the_writing_book_changes_under_an_open_file(void **state)
 {
     struct tree *tree = *state;
-    assert_ok(compress_train(tree->store, 0, new_job(tree, 2, 0)));
+    assert_ok(compress_train(tree->store, 0, false, new_job(tree, 2, 0)));
     assert_ok(compress_tree(tree->store, new_job(tree, 2, 0)));
     struct content *content = open_file(tree, 0);
     uint64_t old_id = book_of_block(content, 0);
