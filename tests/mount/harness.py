@@ -81,6 +81,16 @@ def text(size, seed=0):
     return ".\n".join(lines).encode()[:size].ljust(size, b".")
 
 
+def log_text(size, seed=0):
+    """Lines with numbers, which shrink enough for wide blocks."""
+    chance, lines, clock = random.Random(seed), [], 10**9
+    for number in range(size // 50 + 1):
+        clock += chance.randrange(50)
+        lines.append(f"{clock} worker-{number % 3} finished request 0x{number * 64:08x} of the nightly run, "
+                     f"drift {chance.randint(-9, 9)}\n")
+    return "".join(lines).encode()[:size]
+
+
 def noise(size, seed=0):
     return random.Random(seed).randbytes(size)
 

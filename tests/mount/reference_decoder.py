@@ -9,11 +9,14 @@ import ctypes
 from collections import namedtuple
 
 BLOCK_SIZE = 65536
+WIDE_SIZE = 4 * BLOCK_SIZE
+SHARE, RECORDS, BEST, WIDE, RANKED = 1, 2, 16, 32, 64
+CODED_TYPES = {kind + flags for kind in (8, 10, 12, 14, 15) for flags in (0, BEST, BEST + WIDE)} | {95, 127}
 HEADER_SIZE = 52
 REF_SIZE = 12
 FANOUT = 128
 
-Book = namedtuple("Book", "id entries main distance byte")
+Book = namedtuple("Book", "id entries ranked_entries main distance byte")
 Ref = namedtuple("Ref", "offset size check")
 State = namedtuple("State", "size depth root")
 EMPTY = State(size=0, depth=0, root=None)
@@ -100,6 +103,8 @@ def bucket(b, p, plus):
 
 
 def carried_main(symbol):
+    if symbol >= 96:
+        return bucket(symbol - 96, 2, 512)
     return bucket(symbol % 48, 3, 256 if symbol >= 48 else 0)
 
 
@@ -152,14 +157,15 @@ def read_carried_code(bits, length_code, symbols, meaning):
 
 def read_codes(source, kind, book):
     """The main, distance and byte codes of a block."""
-    if kind == 8:
+    if kind % 8 == 0:
         return book.main, book.distance, book.byte
     bits = Bits(source)
     length_code = Code([bits.number(3) for _ in range(14)])
+    mains, distances = 164 if kind & RANKED else 96, 72 if kind & WIDE else 64
     return (
-        read_carried_code(bits, length_code, 96, carried_main) if kind == 15 else book.main,
-        read_carried_code(bits, length_code, 64, distance) if kind in (10, 14, 15) else book.distance,
-        read_carried_code(bits, length_code, 256, no_extra) if kind in (12, 14, 15) else book.byte,
+        read_carried_code(bits, length_code, mains, carried_main) if kind & 1 else book.main,
+        read_carried_code(bits, length_code, distances, distance) if kind & 2 else book.distance,
+        read_carried_code(bits, length_code, 256, no_extra) if kind & 4 else book.byte,
     )
 
 
@@ -171,7 +177,7 @@ def read_sections(source, codes, counts):
     return sections
 
 
-def values_to_text(main_values, distance_values, byte_values, book):
+def values_to_text(main_values, distance_values, byte_values, entries, room):
     text = bytearray()
     escaped = Bytes(bytes(byte_values))
     distances = []
@@ -189,28 +195,102 @@ def values_to_text(main_values, distance_values, byte_values, book):
         elif v < 512:
             text += escaped.take(v - 255)
         else:
-            text += book.entries[v - 512]
-        require(len(text) <= BLOCK_SIZE, "the text of a block is too long")
+            require(v - 512 < len(entries), "the book has no such entry")
+            text += entries[v - 512]
+        require(len(text) <= room, "the text of a block is too long")
     require(len(distances) == len(distance_values) and not escaped.left(), "values are left over")
     return bytes(text)
 
 
+def room_of(kind):
+    return WIDE_SIZE if kind & WIDE else BLOCK_SIZE
+
+
 def read_block(data, books):
+    """A raw or coded one."""
     source = Bytes(data)
     kind = source.uint(8)
-    require(kind in (0, 8, 10, 12, 14, 15), f"block type {kind} is of a newer format")
     if kind == 0:
         require(1 <= source.left() <= BLOCK_SIZE, "a raw block has a bad size")
         return source.rest()
-    book = None
-    if kind != 15:
+    require(kind in CODED_TYPES, f"block type {kind} is of a newer format")
+    book, entries = None, []
+    if not kind & 1 or kind & RANKED:
         book_id = source.uint(64)
         require(book_id in books, f"book {book_id:016x} is missing")
         book = books[book_id]
+        entries = book.ranked_entries if kind & RANKED else book.entries
     counts = [source.varint() for _ in range(3)]
-    require(counts[0] >= 1 and max(counts) <= BLOCK_SIZE, "a block has a bad number of values")
+    require(counts[0] >= 1 and max(counts) <= room_of(kind), "a block has a bad number of values")
     codes = read_codes(source, kind, book)
-    return values_to_text(*read_sections(source, codes, counts), book)
+    return values_to_text(*read_sections(source, codes, counts), entries, room_of(kind))
+
+
+# Record blocks and groups
+
+
+def signed(value):
+    return value - 2**64 if value >= 2**63 else value
+
+
+def read_column(heads, tails):
+    """Its numbers, as they are spelled."""
+    start = heads.uint(32)
+    width, spellings, value = (start >> 4 & 15) + 1, [], 0
+    require(start & 3 != 3, "a column is of both kinds of hexadecimal")
+    for head in heads.take(start >> 8):
+        require(head <= 128, "a number has more than 64 bits")
+        stored = (head & 15) << 8 * (head >> 4) | tails.uint(8 * (head >> 4))
+        if start & 4:
+            stored = stored // 2 if stored % 2 == 0 else -(stored + 1) // 2
+        value = (stored + (value if start & 8 else 0)) % 2**64
+        if start & 3:
+            spellings.append(format(value, f"0{width}{'x' if start & 1 else 'X'}"))
+        else:
+            spellings.append("-" * (signed(value) < 0) + format(abs(signed(value)), f"0{width}d"))
+        require(len(spellings[-1]) <= 16, "a number is too long")
+    return spellings
+
+
+def read_records(data, books):
+    source = Bytes(data[1:])
+    sizes = source.varint(), source.varint()
+    skeleton = read_block(source.take(sizes[0]), books)
+    heads = Bytes(read_block(source.take(sizes[1]), books={}))
+    tails = Bytes(read_block(source.rest(), books={}) if source.left() else b"")
+    first, columns = heads.uint(8), []
+    while heads.left():
+        columns.append(read_column(heads, tails)[::-1])
+    require(1 <= len(columns) <= min(32, 256 - first) and sum(map(len, columns)) <= 65536, "bad columns")
+    text = bytearray()
+    for byte in skeleton:
+        if 0 <= byte - first < len(columns):
+            require(columns[byte - first], "a column has too few numbers")
+            text += columns[byte - first].pop().encode()
+        else:
+            text.append(byte)
+    require(not any(columns) and not tails.left(), "numbers are left over")
+    require(len(text) <= room_of(data[0]), "the text of a block is too long")
+    return bytes(text)
+
+
+def read_texts(blocks, books):
+    """Maps the numbers of a file's blocks, which may be of any type, to their texts."""
+    texts, wide = {}, {}
+    for number, block in sorted(blocks.items()):
+        text = None
+        if block[0] != SHARE:
+            text = (read_records if block[0] & ~WIDE == RECORDS + BEST else read_block)(block, books)
+        if block[0] & WIDE:
+            wide[number // 4, xxh3(block, len(block), 0)] = text
+        elif block[0] == SHARE:
+            text = wide.get((number // 4, int.from_bytes(block[1:], "little")))
+            require(len(block) == 9 and text, "a share has no wide block")
+        if block[0] & WIDE or block[0] == SHARE:
+            text = text[number % 4 * BLOCK_SIZE:][:BLOCK_SIZE]
+            require(text, "a wide block is too short")
+        texts[number] = text
+    return texts
 
 
 # The book
@@ -253,8 +333,11 @@ def read_book(data):
     require(count <= 261631, "a book has too many entries")
     distance_code = read_book_code(source, 64, 11, distance)
     byte_code = read_book_code(source, 256, 11, no_extra)
+    lengths = image[source.position + 512:][:count]
     main_code = read_book_code(source, 512 + count, 24, no_extra)
-    return Book(book_id, read_entries(source, count), main_code, distance_code, byte_code)
+    entries = read_entries(source, count)
+    ranked = [entry for _, entry in sorted(zip(lengths, entries))]
+    return Book(book_id, entries, ranked, main_code, distance_code, byte_code)
 
 
 # The blob
@@ -370,11 +453,11 @@ def read_blob(data, books, types=None, unfinished=False):
     """
     state = state_in_force(data, unfinished)
     content = bytearray(state.size)
-    for number, block in read_blocks(data, state).items():
-        text = read_block(block, books)
+    blocks = read_blocks(data, state)
+    for number, text in read_texts(blocks, books).items():
         start = number * BLOCK_SIZE
         require(start + len(text) <= state.size, "a block decodes to more than its share")
         content[start:start + len(text)] = text
         if types is not None:
-            types.add(block[0])
+            types.add(blocks[number][0])
     return bytes(content)

@@ -5,7 +5,7 @@ import os
 import stat
 from types import SimpleNamespace
 
-from reference_decoder import BLOCK_SIZE, Bytes, check, read_block, read_book, require
+from reference_decoder import BLOCK_SIZE, Bytes, check, read_block, read_book, read_texts, require, signed
 
 SECTOR, PAYLOAD = 4096, 4088
 STRIP, STRIP_MEMBERS, SLOT = 512, 4064, 64
@@ -18,10 +18,6 @@ def ceiling(a, b):
 
 def is_sound(record, seed, place):
     return int.from_bytes(record[-4:], "little") == check(record[:-4], (seed * 2**20 + place) % 2**64)
-
-
-def signed(value):
-    return value - 2**64 if value >= 2**63 else value
 
 
 # The sealed file
@@ -122,7 +118,7 @@ class Pack:
         roll_size, book_size = source.uint(32), source.uint(32)
         columns = read_columns(Bytes(source.take(roll_size)), 19)
         self.own_book = read_book(source.take(book_size)) if book_size else None
-        count, self.text_size, needs_book, book_id = numbers(columns[18], 4)
+        count, self.text_size, needs_book, book_id, self.effort = numbers(columns[18], 5)
         self.books = {}
         if needs_book:
             self.books[book_id] = self.own_book or books.get(book_id)
@@ -132,19 +128,16 @@ class Pack:
         self.members = read_members(columns, count, pack_id)
         require_used(columns)
         apply_marks(path.with_suffix(".marks").read_bytes(), pack_id, self.members)
-        self.texts = {}
-
-    def text_of(self, block):
-        if block not in self.texts:
-            self.texts[block] = read_block(self.blocks[block], self.books)
-            require(len(self.texts[block]) == min(BLOCK_SIZE, self.text_size - block * BLOCK_SIZE),
-                    "a pack has a block of a bad size")
-        return self.texts[block]
+        self.text = None
 
     def read(self, offset, size):
+        if self.text is None:
+            texts = list(read_texts(dict(enumerate(self.blocks)), self.books).values())
+            self.text = b"".join(texts)
+            require(len(self.text) == self.text_size and all(len(text) == BLOCK_SIZE for text in texts[:-1]),
+                    "a pack has a block of a bad size")
         require(offset + size <= self.text_size, "a member reaches past the text")
-        blocks = range(offset // BLOCK_SIZE, ceiling(offset + size, BLOCK_SIZE))
-        return b"".join(map(self.text_of, blocks))[offset % BLOCK_SIZE:][:size]
+        return self.text[offset:offset + size]
 
 
 # The marks
@@ -190,7 +183,7 @@ def read_catalog(path):
     require(source.take(4) == b"\x89HCT", "not a catalog")
     require(source.take(2) == b"\2\0", "the catalog is of a newer format")
     packs, folders, subfolders = columns = read_columns(source, 3)
-    next_id, first_number, next_number, _, _, count = numbers(packs, 6)
+    next_id, first_number, next_number, _, _, _, count = numbers(packs, 7)
     listed = {}
     for _ in range(count):
         pack_id, folder_count = numbers(packs, 2)

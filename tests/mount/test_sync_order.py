@@ -166,7 +166,7 @@ PACKS, MARKS = "fsync .*/packs", r"fdatasync .*\.marks"
 
 
 def test_packing_repacking_and_unpacking(traced, fault):
-    shell("mkfifo d/fifo; seq 9000 > d/f; echo a > d/g", traced.backing)
+    shell("mkfifo d/fifo; head -c 9000 /dev/urandom > d/f; echo a > d/g", traced.backing)
     hufffs(fault, "--pack", traced.backing)
     expect(fault, "renameat .*/catalog", "renameat .*/version", "renameat .*/catalog",
            "symlinkat .*/d/@hufffs", "fsync .*/d", r"fsync .*\.pack", r"fsync .*\.new", r"renameat .*\.marks",

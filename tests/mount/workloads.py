@@ -3,10 +3,12 @@
 import os
 import shutil
 
-from harness import BLOCK, FAULTY, FAULTY_HCZ, append, contents, noise, run, shell, snapshot, sync, text
+from harness import (BLOCK, FAULTY, FAULTY_HCZ, append, contents, log_text, noise, overwrite, run, shell,
+                     snapshot, sync, text)
 from test_names import EXCHANGE, rename2
 
 POOL = text(4 * BLOCK) + noise(BLOCK)
+LOG = log_text(36 * BLOCK)
 WORKLOADS = []
 
 
@@ -232,6 +234,20 @@ class SqliteWal(SqliteJournal):
     mode = "wal"
 
 
+class WideEdits(Edits):
+    """Each file starts as a wide block."""
+
+    steps = 25
+
+    def prepare(self):
+        self.now = {name: LOG[self.chance.randrange(BLOCK):][:4 * BLOCK] for name in "abc"}
+        for name, content in self.now.items():
+            (self.site.backing / name).write_bytes(content)
+        run("hufffs", "--compress", self.site.backing, "--book", self.books[0], "--effort", "best")
+        self.mount()
+        self.allowed, self.renamed = {name: [content] for name, content in self.now.items()}, set()
+
+
 class Compress(Workload):
     syncs_whole_disk = True
 
@@ -264,6 +280,19 @@ class Recode(Compress):
     def prepare(self):
         super().prepare()
         run("hufffs", "--compress", self.site.backing, "--book", self.books[1])
+
+
+class RecodeGroup(Compress):
+    """One group of a large file is recoded in place."""
+
+    def prepare(self):
+        (self.site.backing / "large").write_bytes(LOG)
+        super().prepare()
+        self.words += ["--effort", "best"]
+        run("hufffs", *self.words)
+        overwrite(self.site.mount() / "large", self.chance.randrange(len(LOG)), b"changed")
+        self.before = self.view(self.site.mnt)
+        self.site.unmount()
 
 
 class Decompress(Compress):
