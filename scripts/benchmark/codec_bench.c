@@ -2,7 +2,8 @@
  * Measures the block codec beside libzstd, in memory, and prints the result as JSON.
  *
  *   codec_bench sizes DIR TRAINING_DIR   zstd -3, with and without a dictionary, and -19
- *   codec_bench speed DIR BOOK           bytes a second on one core, the median of turns
+ *   codec_bench normal DIR BOOK          bytes a second on one core, the median of turns
+ *   codec_bench fast|best DIR BOOK       the same for the other efforts
  *   codec_bench hostile DIR BOOK         the cost of the worst texts, as multiples of DIR's
  */
 #include "core/base/bytes.h"
@@ -89,11 +90,11 @@ struct runner {
     size_t *coded_sizes;
 };
 
-static struct runner new_runner(struct corpus corpus, const struct codec *codec)
+static struct runner new_runner(struct corpus corpus, const struct codec *codec, enum effort effort)
 {
     struct runner runner = {.corpus = corpus, .codec = codec};
     if (codec) {
-        runner.encoder = encoder_new(0);
+        runner.encoder = encoder_new(coding_with(effort));
         runner.decoder = decoder_new(0);
     } else {
         runner.compressor = ZSTD_createCCtx();
@@ -104,6 +105,32 @@ static struct runner new_runner(struct corpus corpus, const struct codec *codec)
     runner.coded_sizes = calloc(corpus.count + 1, sizeof(size_t));
     require(runner.coded && runner.coded_sizes, "allocating");
     return runner;
+}
+
+/* Encodes each group as a wide block if that pays. The corpus is then cut as it was coded. */
+static void encode_groups(struct runner *runner)
+{
+    struct corpus cut = {0};
+    const uint8_t *from = runner->corpus.bytes;
+    uint8_t *to = runner->coded;
+    runner->coded_sizes =
+        reallocarray(runner->coded_sizes, runner->corpus.count, WIDE_BLOCKS * sizeof(size_t));
+    require(runner->coded_sizes, "allocating");
+    for (size_t i = 0; i < runner->corpus.count; from += runner->corpus.blocks[i++]) {
+        size_t size = runner->corpus.blocks[i];
+        size_t wide = size > BLOCK_BYTES
+                          ? block_encode_wide(runner->encoder, runner->codec, from, size, to)
+                          : 0;
+        size_t first = cut.count;
+        cut.block_bytes = wide ? WIDE_BYTES : BLOCK_BYTES;
+        add_file(&cut, from, size);
+        for (size_t k = first; k < cut.count; to += runner->coded_sizes[k++])
+            runner->coded_sizes[k] =
+                wide ? wide
+                     : block_encode(runner->encoder, runner->codec,
+                                    from + (k - first) * BLOCK_BYTES, cut.blocks[k], to);
+    }
+    runner->corpus = cut;
 }
 
 /* Returns the coded size. */
@@ -126,14 +153,15 @@ static size_t encode_all(struct runner *runner)
 
 static void decode_all(struct runner *runner, bool verify)
 {
-    uint8_t text[ROOM];
+    uint8_t text[WIDE_BUFFER_BYTES];
     const uint8_t *original = runner->corpus.bytes;
     const uint8_t *from = runner->coded;
     for (size_t i = 0; i < runner->corpus.count; i++) {
         size_t coded = runner->coded_sizes[i];
-        size_t size = runner->decoder
-                          ? (size_t)block_decode(runner->decoder, runner->codec, from, coded, text)
-                          : ZSTD_decompressDCtx(runner->decompressor, text, ROOM, from, coded);
+        size_t size =
+            runner->decoder
+                ? (size_t)block_decode_wide(runner->decoder, runner->codec, from, coded, text)
+                : ZSTD_decompressDCtx(runner->decompressor, text, ROOM, from, coded);
         require(size == runner->corpus.blocks[i] && (!verify || !memcmp(text, original, size)),
                 "decoding");
         from += coded;
@@ -177,14 +205,24 @@ static void race(struct runner runners[2], bool encoding, int turns, double medi
     }
 }
 
-static void measure_speed(const char *folder, const struct codec *codec)
+/* The best effort takes so long that it encodes only once. */
+static void measure_speed(const char *folder, const struct codec *codec, enum effort effort)
 {
     static struct runner runners[2];
-    runners[0] = new_runner(load(folder, BLOCK_BYTES), codec);
-    runners[1] = new_runner(load(folder, ZSTD_BLOCK_BYTES), NULL);
+    runners[0] =
+        new_runner(load(folder, effort == EFFORT_BEST ? WIDE_BYTES : BLOCK_BYTES), codec, effort);
+    runners[1] = new_runner(load(folder, ZSTD_BLOCK_BYTES), NULL, EFFORT_NORMAL);
     double encoding[2];
     double decoding[2];
-    race(runners, true, TURNS, encoding);
+    if (effort == EFFORT_BEST) {
+        double start = seconds_now();
+        encode_groups(&runners[0]);
+        encoding[0] = (double)runners[0].corpus.size / (seconds_now() - start);
+        encoding[1] = time_turn(&runners[1], true);
+        decode_all(&runners[0], true);
+    } else {
+        race(runners, true, TURNS, encoding);
+    }
     race(runners, false, TURNS, decoding);
     printf("{\"encode\": %.0f, \"zstd_encode\": %.0f, \"decode\": %.0f, \"zstd_decode\": %.0f}\n",
            encoding[0], encoding[1], decoding[0], decoding[1]);
@@ -218,7 +256,7 @@ static void measure_sizes(const char *folder, const char *training_folder)
     sizing.first = strcmp(folder, training_folder) != 0; /* -19 is slow, and needs no training */
     struct corpus corpus = load(folder, ZSTD_BLOCK_BYTES);
     for (int i = 0; i < 3; i++)
-        sizing.runners[i] = new_runner(corpus, NULL);
+        sizing.runners[i] = new_runner(corpus, NULL, EFFORT_NORMAL);
     ZSTD_CCtx_setParameter(sizing.runners[0].compressor, ZSTD_c_compressionLevel, 19);
     ZSTD_CCtx_loadDictionary(sizing.runners[2].compressor, dictionary, sizing.sizes[2]);
     ZSTD_DCtx_loadDictionary(sizing.runners[2].decompressor, dictionary, sizing.sizes[2]);
@@ -268,7 +306,7 @@ static void measure_hostile(const char *folder, const struct codec *codec)
 {
     static uint8_t text[HOSTILE_BYTES + RUN_MAX_BYTES];
     static struct runner runners[HOSTILE_KINDS][2];
-    struct runner usual = new_runner(load(folder, BLOCK_BYTES), codec);
+    struct runner usual = new_runner(load(folder, BLOCK_BYTES), codec, EFFORT_NORMAL);
     struct random random = random_start(0);
     for (int kind = 0; kind < HOSTILE_KINDS; kind++) {
         for (size_t at = 0; at < HOSTILE_BYTES;)
@@ -276,7 +314,7 @@ static void measure_hostile(const char *folder, const struct codec *codec)
         struct corpus corpus = {.block_bytes = BLOCK_BYTES};
         add_file(&corpus, text, HOSTILE_BYTES);
         runners[kind][0] = usual;
-        runners[kind][1] = new_runner(corpus, codec);
+        runners[kind][1] = new_runner(corpus, codec, EFFORT_NORMAL);
         double encoding[2];
         double decoding[2];
         race(runners[kind], true, 1, encoding);
@@ -289,7 +327,7 @@ static void measure_hostile(const char *folder, const struct codec *codec)
 
 int main(int argc, char **argv)
 {
-    require(argc == 4, "usage: codec_bench sizes|speed|hostile DIR TRAINING_DIR|BOOK;");
+    require(argc == 4, "usage: codec_bench sizes|fast|normal|best|hostile DIR TRAINING_DIR|BOOK;");
     if (strcmp(argv[1], "sizes") == 0) {
         measure_sizes(argv[2], argv[3]);
         return EXIT_SUCCESS;
@@ -297,6 +335,10 @@ int main(int argc, char **argv)
     static struct book_file file;
     struct codec *codec;
     require(book_option_load(argv[3], true, &file, &codec) == 0, "loading the book");
-    (strcmp(argv[1], "speed") == 0 ? measure_speed : measure_hostile)(argv[2], codec);
+    enum effort effort = strcmp(argv[1], "fast") == 0 ? EFFORT_FAST : EFFORT_NORMAL;
+    if (strcmp(argv[1], "hostile") == 0)
+        measure_hostile(argv[2], codec);
+    else
+        measure_speed(argv[2], codec, strcmp(argv[1], "best") == 0 ? EFFORT_BEST : effort);
     return EXIT_SUCCESS;
 }

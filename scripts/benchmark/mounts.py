@@ -8,7 +8,7 @@ from typing import Callable, Dict, List
 
 from common import MIB, MKBOOK, WORK, fresh, note, run, seconds, shell
 from corpora import join_text
-from peers import Filesystem, Squashfuse, all_filesystems
+from peers import AtRest, Filesystem, Hufffs, Squashfuse, all_filesystems
 from report import Target, print_table
 
 Results = Dict[str, float]
@@ -62,19 +62,35 @@ def small_write_ms(path: Path, text: bytes) -> float:
         return 1000 * seconds(write_all) / len(offsets)
 
 
+def zstd_3_bytes(path: Path) -> int:
+    """In blocks of 128 KiB, as btrfs takes them, but not rounded up to sectors."""
+    pieces = fresh("pieces")
+    return int(shell('split -a 6 -b 128K "$1" "$2"/; find "$2" -type f -exec zstd -3 -qc --no-check {} + '
+                     '| wc -c', path, pieces))
+
+
 def measure_large_file(folders: List[Path], size: int, turns: int) -> Dict[str, Results]:
     note("mounts: a large file")
     source = fresh("source")
     join_text(folders, size, source / "text")
     run(MKBOOK, source / "text", "-o", WORK / "text.book")
-    systems = all_filesystems(WORK / "text.book")
-    writable = [fs for fs in systems if not isinstance(fs, Squashfuse)]
+    fast, best = Hufffs(WORK / "text.book", "fast"), AtRest(WORK / "text.book")
+    systems = all_filesystems(WORK / "text.book") + [fast, best]
+    writable = [fs for fs in systems if not isinstance(fs, (Squashfuse, AtRest))]
     rows = {"write": medians(writable, turns, lambda mnt: write_rate(source / "text", mnt), True)}
     for fs in set(systems) - set(writable):
         fs.fill(source)
     verify(systems, source)
+    rows["size"] = {fs.name: fs.blob_bytes() / 1e6 for fs in systems if isinstance(fs, Hufffs)}
+    rows["size"]["btrfs"] = zstd_3_bytes(source / "text") / 1e6
     rows["read"] = medians(systems, turns, lambda mnt: read_rate(mnt / "text"))
     rows["random"] = medians(systems, turns, lambda mnt: random_read_rate(mnt / "text"))
+    with open(source / "text", "rb") as file:
+        text = file.read(2 * MIB)
+    edited = [systems[0], best]
+    rows["first"] = medians(edited, 1, lambda mnt: small_write_ms(mnt / "text", text))
+    small_write_ms(source / "text", text)
+    verify(edited, source)
     return rows
 
 
@@ -120,6 +136,7 @@ def measure_mounts(text: List[Path], trees: List[Path], quick: bool) -> List[Tar
             **measure_tree(trees, turns)}
     labels = {"write": "sequential write with fsync, MB/s", "read": "cold sequential read, MB/s",
               "random": "cold 4 KiB random reads a second",
+              "size": "that file as stored, MB", "first": "first 4 KiB write with fsync in it, ms",
               "small": "4 KiB write with fsync in 10 MiB, ms",
               "large": f"4 KiB write with fsync in {large // MIB} MiB, ms",
               "untar": "untar of the tree, s", "tree": "cold read of the tree, s"}
@@ -128,12 +145,15 @@ def measure_mounts(text: List[Path], trees: List[Path], quick: bool) -> List[Tar
         [labels[key], *(f"{row[name]:.{0 if row[name] > 50 else 2}f}" if name in row else "-"
                         for name in names)] for key, row in rows.items()])
 
-    def against(key: str, peer: str, bound: float, at_least: bool = True) -> Target:
-        return Target(f"{labels[key].split(',')[0]}, to {peer}",
-                      rows[key]["hufffs"] / rows[key][peer], bound, at_least)
+    def against(key: str, peer: str, bound: float, at_least: bool = True, ours: str = "hufffs") -> Target:
+        return Target(f"{ours}: {labels[key].split(',')[0]}, to {peer}", rows[key][ours] / rows[key][peer],
+                      bound, at_least)
 
     return [against("read", "squashfuse", 1), against("read", "btrfs", 0.8),
             against("write", "btrfs", 0.5), against("random", "squashfuse", 2),
+            against("write", "btrfs", 1, ours="hufffs fast"),
+            against("size", "btrfs", 1, False, "hufffs fast"),
+            against("random", "squashfuse", 1, ours="hufffs best"),
             against("untar", "passthrough_ll", 1.3, False), against("tree", "squashfuse", 1, False),
             Target(f"{labels['large'].split(',')[0]}, to 10 MiB",
                    rows["large"]["hufffs"] / rows["small"]["hufffs"], 2, False)]

@@ -12,13 +12,13 @@ from peers import Filesystem, Packed, Squashfuse
 from report import Target, print_table
 
 
-def pack(folder: Path) -> Tuple[float, int]:
+def pack(folder: Path, *options: str) -> Tuple[float, int]:
     """Returns the seconds and the peak memory."""
     os.sync()
     peak = []
 
     def pack_and_wait() -> None:
-        with subprocess.Popen([HUFFFS, "--pack", folder], stdout=subprocess.DEVNULL) as child:
+        with subprocess.Popen([HUFFFS, "--pack", folder, *options], stdout=subprocess.DEVNULL) as child:
             _, status, usage = os.wait4(child.pid, 0)
         if status != 0:
             raise SystemExit(f"bench: cannot pack {folder}")
@@ -90,8 +90,18 @@ def measure_large_tree(source: Path, ours: Packed, theirs: Squashfuse, turns: in
             Target(f"first write to a packed file, slowest of {len(writes)}", writes[-1], 50, False, " ms")]
 
 
-def measure_corpus(name: str, source: Path, turns: int, is_largest: bool) -> Tuple[List[str], List[Target]]:
+def pack_normally(source: Path) -> Tuple[float, int]:
+    """Returns the seconds and the space."""
+    fs = Packed()
+    run("cp", "-a", f"{source}/.", fs.home)
+    return pack(fs.home, "--effort", "normal")[0], disk_bytes(fs.home)
+
+
+def measure_corpus(name: str, source: Path, turns: int,
+                   is_largest: bool) -> Tuple[List[str], List[Target], float]:
+    """Returns a row of the table, targets, and our share of squashfs's space."""
     note(f"packs: {name}")
+    normal_seconds, normal_bytes = pack_normally(source) if is_largest else (0, 0)
     ours, theirs = Packed(), Squashfuse()
     run("cp", "-a", f"{source}/.", ours.home)
     packing, memory = pack(ours.home)
@@ -99,17 +109,19 @@ def measure_corpus(name: str, source: Path, turns: int, is_largest: bool) -> Tup
     with ours.mounted() as mnt:
         run("diff", "-r", "--no-dereference", source, mnt)
     sizes = [disk_bytes(path) for path in (source, ours.home, theirs.home / "image")]
+    sizes.append(int(shell('tar -C "$1" --sort=name -cf - . | xz -T0 | wc -c', source)))
     reads = [cold(fs, turns, read_in_order) for fs in (ours, theirs)]
-    space = Target(f"{name}: packed du less 64 KiB, to squashfs", (sizes[1] - 65536) / sizes[2], 1.1, False)
-    targets = [space] * (name != "logs") + [
-        Target(f"{name}: cold read of the packed tree, to squashfuse", reads[0] / reads[1], 1, False)]
+    targets = [Target(f"{name}: packed du less 64 KiB, to squashfs", (sizes[1] - 65536) / sizes[2], 1, False),
+               Target(f"{name}: cold read of the packed tree, to squashfuse", reads[0] / reads[1], 1, False)]
     if is_largest:
-        targets += [Target(f"{name}: time to pack, to mksquashfs", packing / squashing, 1, False),
+        targets += [Target(f"{name}: time to pack, to mksquashfs", packing / squashing, 1.5, False),
+                    Target(f"{name}: the same with the normal effort", normal_seconds / squashing, 1, False),
+                    Target(f"{name}: du with that, to squashfs", normal_bytes / sizes[2], 1.1, False),
                     Target(f"{name}: memory to pack", memory / MIB, 1024, False, " MiB"),
                     *measure_large_tree(source, ours, theirs, turns)]
     ours.empty()
     return [name, *(f"{size >> 10:,}" for size in sizes),
-            *(f"{taken:.2f}" for taken in (packing, squashing, *reads))], targets
+            *(f"{taken:.2f}" for taken in (packing, squashing, *reads))], targets, sizes[1] / sizes[2]
 
 
 def measure_changes(source: Path, turns: int) -> List[Target]:
@@ -164,7 +176,9 @@ def measure_packs(texts: Dict[str, Path], kernel: Optional[Path], quick: bool) -
     trees = {**texts, **({"kernel": kernel} if kernel else {})}
     largest = max(trees, key=lambda name: disk_bytes(trees[name]))
     results = [measure_corpus(name, tree, turns, name == largest) for name, tree in trees.items()]
-    print_table("Packed trees", ["corpus", "plain, KiB", "packed", "squashfs", "pack, s", "mksquashfs",
-                                 "cold read, s", "squashfuse"], [row for row, _ in results])
-    targets = [target for _, found in results for target in found] + measure_changes(first, turns)
+    print_table("Packed trees", ["corpus", "plain, KiB", "packed", "squashfs", "tar, xz", "pack, s",
+                                 "mksquashfs", "cold read, s", "squashfuse"], [row for row, _, _ in results])
+    mean = statistics.geometric_mean(share for _, _, share in results)
+    targets = [target for _, found, _ in results for target in found] + [
+        Target("packed du to squashfs, geometric mean", mean, 0.9, False), *measure_changes(first, turns)]
     return targets + ([] if quick else measure_growth(first, 1000000))

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Iterator, List
 
-from common import HUFFFS, WORK, fresh, run, shell
+from common import HUFFFS, WORK, files_of, fresh, run, shell
 
 EXAMPLES = Path("/usr/share/doc/libfuse3-dev/examples")
 
@@ -44,15 +44,32 @@ class Filesystem:
 class Hufffs(Filesystem):
     name = "hufffs"
 
-    def __init__(self, book: Path) -> None:
+    def __init__(self, book: Path, effort: str = "normal") -> None:
+        self.name = "hufffs" if effort == "normal" else f"hufffs {effort}"
         super().__init__()
-        self.book = book
+        self.book, self.effort = book, effort
 
     def mount(self) -> None:
-        run(HUFFFS, self.home, self.mnt, "--book", self.book)
+        run(HUFFFS, self.home, self.mnt, "--book", self.book, "-o", f"effort={self.effort}")
+
+    def blob_bytes(self) -> int:
+        return sum(path.stat().st_size for path in files_of(self.home) if "@hufffs" not in path.parts)
 
     def unmount(self) -> None:
         run(HUFFFS, "--unmount", self.mnt)
+
+
+class AtRest(Hufffs):
+    """Its files were given the best effort by --compress, and its mount has the normal one."""
+
+    def __init__(self, book: Path) -> None:
+        super().__init__(book, "best")
+        self.effort = "normal"
+
+    def fill(self, source: Path) -> None:
+        self.empty()
+        run("cp", "-a", f"{source}/.", self.home)
+        run(HUFFFS, "--compress", self.home, "--book", self.book, "--effort", "best")
 
 
 class Packed(Filesystem):

@@ -30,7 +30,7 @@ def print_table(title: str, head: Sequence[str], rows: Sequence[Sequence[str]]) 
 
 def draw_chart(ratios: Dict[str, Dict[str, float]], path: Path) -> None:
     """Grouped bars: the compression ratio of each codec on each corpus."""
-    colours = ["#1b6ca8", "#e08a1e", "#8a8f98", "#c9cdd3"]
+    colours = ["#0b3f66", "#3f8fc9", "#e08a1e", "#8a8f98", "#c9cdd3"]
     series = list(next(iter(ratios.values())))
     bar, gap, left, top, width = 13, 14, 70, 62, 700
     group = bar * len(series) + gap
@@ -39,7 +39,7 @@ def draw_chart(ratios: Dict[str, Dict[str, float]], path: Path) -> None:
              '<text x="10" y="20" font-size="14" font-weight="bold">Compression ratio in bytes, '
              'book or dictionary counted (longer is better)</text>']
     for index, name in enumerate(series):
-        x = left + 150 * index
+        x = left + (0, 105, 185, 275, 425)[index]
         parts.append(f'<rect x="{x}" y="34" width="11" height="11" fill="{colours[index]}"/>'
                      f'<text x="{x + 16}" y="44">{escape(name)}</text>')
     for number, (corpus, row) in enumerate(ratios.items()):

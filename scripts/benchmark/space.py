@@ -7,7 +7,7 @@ from typing import Dict, List, Optional
 
 from common import BUILD, HUFFFS, MKBOOK, WORK, disk_bytes, files_of, note, run
 from corpora import halves
-from peers import Btrfs, Hufffs, Squashfuse
+from peers import AtRest, Btrfs, Hufffs, Squashfuse
 from report import Target, print_table
 
 
@@ -27,22 +27,21 @@ class Stored:
         return self.size / (self.blobs + books * self.book)
 
 
-def store(folder: Path, book: Path) -> Stored:
-    """Copies a folder into a mount, remounts, compares, and counts the backing directory."""
-    fs = Hufffs(book)
+def store(folder: Path, fs: Hufffs) -> Stored:
+    """Fills the filesystem, remounts, compares, and counts the backing directory."""
     fs.fill(folder)
     with fs.mounted() as mnt:
         run("diff", "-r", "--no-dereference", folder, mnt)
     run(HUFFFS, "--check", fs.home)
-    blobs = [path for path in files_of(fs.home) if path.parent.name != "@hufffs"]
-    return Stored(sum(path.stat().st_size for path in files_of(folder)),
-                  sum(path.stat().st_size for path in blobs), book.stat().st_size,
-                  disk_bytes(fs.home))
+    return Stored(sum(path.stat().st_size for path in files_of(folder)), fs.blob_bytes(),
+                  fs.book.stat().st_size, disk_bytes(fs.home))
 
 
 @dataclass
 class Space:
     ours: Stored
+    fast: Stored
+    best: Stored
     zstd: Dict[str, float]
     unseen: Optional[float]
     unseen_zstd: Optional[float]
@@ -50,15 +49,16 @@ class Space:
 
     def ratios(self) -> Dict[str, float]:
         size = self.ours.size
-        return {"hufffs": self.ours.ratio(1), "zstd -19": size / self.zstd["zstd19"],
+        return {"hufffs best": self.best.ratio(1), "hufffs": self.ours.ratio(1),
+                "zstd -19": size / self.zstd["zstd19"],
                 "zstd -3, dictionary": size / self.zstd["zstd3_dictionary"],
                 "zstd -3": size / self.zstd["zstd3"]}
 
 
 def measure_space(name: str, folder: Path, book: Path, quick: bool) -> Space:
     note(f"space: {name}")
-    ours = store(folder, book)
-    space = Space(ours, codec_bench("sizes", folder, folder), None, None, [])
+    ours, fast, best = (store(folder, fs) for fs in (Hufffs(book), Hufffs(book, "fast"), AtRest(book)))
+    space = Space(ours, fast, best, codec_bench("sizes", folder, folder), None, None, [])
     if quick:
         return space
     btrfs, squashfs = Btrfs(), Squashfuse()
@@ -68,7 +68,7 @@ def measure_space(name: str, folder: Path, book: Path, quick: bool) -> Space:
     half = halves(folder)
     if files_of(half["unseen"]):
         run(MKBOOK, "-R", half["seen"], "-o", WORK / "half.book")
-        unseen = store(half["unseen"], WORK / "half.book")
+        unseen = store(half["unseen"], Hufffs(WORK / "half.book"))
         space.unseen = unseen.ratio(1)
         space.unseen_zstd = unseen.size / codec_bench("sizes", half["unseen"],
                                                       half["seen"])["zstd3_dictionary"]
@@ -80,10 +80,10 @@ def report_space(spaces: Dict[str, Space]) -> List[Target]:
         return f"{value:.2f}" if value else "-"
 
     print_table("Compression ratio, in bytes",
-                ["corpus", "MB", "hufffs", "zstd -19", "zstd -3, dictionary", "zstd -3",
-                 "hufffs, spare counted", "unseen half: hufffs", "unseen half: dictionary"],
+                ["corpus", "MB", "best", "normal", "zstd -19", "zstd -3, dictionary", "zstd -3", "fast",
+                 "normal, spare counted", "unseen half: normal", "unseen half: dictionary"],
                 [[name, f"{space.ours.size / 1e6:.0f}", *map(number, space.ratios().values()),
-                  number(space.ours.ratio(2)), number(space.unseen), number(space.unseen_zstd)]
+                  *map(number, (space.fast.ratio(1), space.ours.ratio(2), space.unseen, space.unseen_zstd))]
                  for name, space in spaces.items()])
     rows = [[name, *(f"{size / 1e6:.1f}" for size in space.disk)]
             for name, space in spaces.items() if space.disk]
@@ -92,9 +92,10 @@ def report_space(spaces: Dict[str, Space]) -> List[Target]:
                                              "squashfs"], rows)
     targets = []
     for name, space in spaces.items():
-        ours, zstd19, dictionary, zstd3 = space.ratios().values()
+        best, ours, zstd19, dictionary, zstd3 = space.ratios().values()
         if name in ("logs", "csv"):
             targets.append(Target(f"{name}: ratio, to zstd -3", ours / zstd3, 1))
+            targets.append(Target(f"{name}: best ratio, to zstd -19", best / zstd19, 1.15))
         if name != "logs":
             targets.append(Target(f"{name}: ratio, to the better zstd",
                                   ours / max(zstd19, dictionary), 1.1))

@@ -10,18 +10,23 @@ from peers import Hufffs
 from report import Target, print_table
 from space import codec_bench
 
+# For each effort, how fast it must be beside zstd -3.
+BOUNDS: Dict[str, Dict[str, float]] = {
+    "fast": {"encode": 0.9}, "normal": {"decode": 1.3, "encode": 0.4}, "best": {"decode": 1}}
+
 
 def measure_codec(corpora: Dict[str, Path], books: Dict[str, Path]) -> List[Target]:
-    rows, targets = [], []
+    rates: Dict[str, Dict[str, Dict[str, float]]] = {}
     for name, folder in corpora.items():
         note(f"codec: {name}")
-        rates = codec_bench("speed", folder, books[name])
-        rows.append([name, *(f"{rates[key] / 1e6:.0f}" for key in
-                             ("decode", "zstd_decode", "encode", "zstd_encode"))])
-        targets += [Target(f"{name}: {way}, to zstd -3", rates[way] / rates[f"zstd_{way}"], bound)
-                    for way, bound in (("decode", 1.3), ("encode", 0.4))]
-    print_table("The codec on one core, in MB/s",
-                ["corpus", "decode", "zstd -3 decode", "encode", "zstd -3 encode"], rows)
+        rates[name] = {effort: codec_bench(effort, folder, books[name]) for effort in BOUNDS}
+    for way in "encode", "decode":
+        print_table(f"The codec on one core: MB/s to {way}, and the ratio to zstd -3", ["corpus", *BOUNDS],
+                    [[name, *(f"{rate[way] / 1e6:.0f} ({rate[way] / rate[f'zstd_{way}']:.2f})"
+                              for rate in row.values())] for name, row in rates.items()])
+    targets = [Target(f"{name}: {effort}, {way}, to zstd -3", rate[way] / rate[f"zstd_{way}"], bound)
+               for name, row in rates.items() for effort, rate in row.items()
+               for way, bound in BOUNDS[effort].items()]
     name = next(iter(corpora))
     worst = max(codec_bench("hostile", corpora[name], books[name]).values())
     return targets + [Target(f"the worst hostile text: time per byte, to {name}", worst, 10, False)]

@@ -68,7 +68,8 @@ def test_the_reference_decoder_reads_each_new_kind_of_block(site, books):
 def test_hcz_has_nine_levels():
     blobs = [run("hcz", "-c", *level, input=LOG).stdout for level in [[]] + [[f"-{n}"] for n in range(1, 10)]]
     sizes = list(map(len, blobs))
-    assert sizes[1:] == [sizes[1]] * 3 + [sizes[0]] * 3 + [sizes[9]] * 3 and sizes[1] > sizes[0] > 2 * sizes[9]
+    assert sizes[1:] == [sizes[1]] * 3 + [sizes[0]] * 3 + [sizes[9]] * 3
+    assert sizes[1] > sizes[0] > 2 * sizes[9]
     assert read_blob(blobs[9], {}) == LOG
     assert run("hcz", "-d", input=blobs[1] + blobs[9]).stdout == LOG + LOG
 
