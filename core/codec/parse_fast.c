@@ -78,9 +78,27 @@ ALWAYS_INLINE uint32_t is_in_doubt(const uint8_t *pool, uint32_t op, const uint8
     return ((uint32_t)__builtin_ctzll(differing) < length) | (run_length(op) ^ length);
 }
 
+/* Cuts the tokens into segments, greedily, and starts to fetch their ops. */
+ALWAYS_INLINE size_t list_segments(struct fast_parser *parser, const struct codec *codec,
+                                   size_t tokens)
+{
+    size_t count = 0;
+    for (size_t token = 0; token < tokens; count++) {
+        uint32_t choice = parser->choices[token];
+        if (UNLIKELY(choice == 0))
+            choice = trie_choose(&codec->phrases, parser->token_keys + token);
+        __builtin_prefetch(&codec->slot_ops[choice >> SPAN_BITS]);
+        parser->segments[count] = (struct fast_segment){(uint32_t)token, choice >> SPAN_BITS};
+        token += choice & SPAN_MASK;
+    }
+    for (size_t i = 0; i < PREFETCH_ENTRIES; i++)
+        parser->segments[count + i] = (struct fast_segment){(uint32_t)tokens, 0};
+    return count;
+}
+
 /* Matches and entries come in no predictable order, so it does not branch on which. */
-ALWAYS_INLINE bool put_tokens(const struct fast_parser *parser, const struct codec *codec,
-                              const uint8_t *text, size_t count, struct parse *parse)
+ALWAYS_INLINE bool put_segments(const struct fast_parser *parser, const struct codec *codec,
+                                const uint8_t *text, size_t count, struct parse *parse)
 {
     const uint32_t *ops = codec->slot_ops;
     const uint8_t *pool = codec->pool;
@@ -88,23 +106,24 @@ ALWAYS_INLINE bool put_tokens(const struct fast_parser *parser, const struct cod
     uint32_t *distances = parse->values[CODE_DISTANCE];
     uint32_t last_distance = 1;
     uint32_t matched_bytes = 0;
-    for (size_t token = 0, next; token < count; token = next) {
-        uint32_t choice = parser->choices[token];
-        if (UNLIKELY(choice == 0))
-            choice = trie_choose(&codec->phrases, parser->token_keys + token);
-        next = MIN(token + (choice & SPAN_MASK), count);
-        uint32_t slot = choice >> SPAN_BITS;
-        uint32_t start = parser->token_starts[token];
-        uint32_t length = parser->token_starts[next] - start;
-        uint32_t distance = parser->distances[token];
+    for (const struct fast_segment *segment = parser->segments; segment < parser->segments + count;
+         segment++) {
+        uint32_t later = segment[PREFETCH_ENTRIES].slot;
+        __builtin_prefetch(pool + ops[later] / RUN_MAX_BYTES);
+        __builtin_prefetch(&codec->slot_fields[later]);
+        uint32_t slot = segment->slot;
+        uint32_t start = parser->token_starts[segment->token];
+        uint32_t length = parser->token_starts[segment[1].token] - start;
+        uint32_t distance = parser->distances[segment->token];
         uint32_t if_match = -(uint32_t)((slot == 0) & (distance != 0));
         uint32_t doubt = is_in_doubt(pool, ops[slot], text + start, length) | (slot == 0);
         if (UNLIKELY(doubt & ~if_match) && !entry_is(codec, slot, text + start, length)) {
-            length = parser->token_starts[next = token + 1] - start;
-            slot = SYMBOL_ESCAPE + length - 1;
-            widen_bytes(parse->values[CODE_BYTE] + parse->counts[CODE_BYTE], text + start, length);
-            if ((parse->counts[CODE_BYTE] += length) > TOLERATED_BYTES + start / 3)
+            parse->counts[CODE_MAIN] = (uint32_t)(slots - parse->values[CODE_MAIN]);
+            parse_add_escape(parse, text + start, length);
+            slots = parse->values[CODE_MAIN] + parse->counts[CODE_MAIN];
+            if (parse->counts[CODE_BYTE] > TOLERATED_BYTES + start / 3)
                 return false;
+            continue;
         }
         *slots++ = slot | ((SYMBOL_MATCH + length - 1) & if_match);
         *distances = distance_value(distance) & -(uint32_t)(distance != last_distance);
@@ -129,7 +148,7 @@ ALWAYS_INLINE bool use_book(struct fast_parser *parser, const struct codec *code
     if (fast_cpu)
         trie_choose_many(&codec->phrases, &tokens, parser->choices);
     parse_start(parse);
-    return put_tokens(parser, codec, text, tokens.count, parse);
+    return put_segments(parser, codec, text, list_segments(parser, codec, tokens.count), parse);
 }
 
 ALWAYS_INLINE void use_no_book(struct fast_parser *parser, const uint8_t *text, uint32_t size,

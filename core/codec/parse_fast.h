@@ -5,7 +5,13 @@
 #include "core/codec/parse.h"
 #include "core/codec/phrases.h"
 
-enum { FAST_HASH_BITS = 14 };
+enum { FAST_HASH_BITS = 14, PREFETCH_ENTRIES = 24 };
+
+/* An entry, a match or an escape. It ends where the next begins. */
+struct fast_segment {
+    uint32_t token;
+    uint32_t slot; /* 0 unless it seems to be an entry */
+};
 
 /* Working memory. */
 struct fast_parser {
@@ -15,6 +21,7 @@ struct fast_parser {
     uint32_t token_starts[BLOCK_BYTES + TOKEN_SLACK];
     uint32_t token_keys[BLOCK_BYTES + TOKEN_SLACK];
     uint32_t choices[BLOCK_BYTES + 1];
+    struct fast_segment segments[BLOCK_BYTES + PREFETCH_ENTRIES];
 };
 
 /*
