@@ -8,7 +8,8 @@ import os
 import shutil
 
 import pytest
-from harness import FAULTY, FAULTY_HCZ, HEADER, append, as_user, needs_root, overwrite, run, shell, text
+from harness import (FAULTY, FAULTY_HCZ, HEADER, append, as_user, many_files, needs_root, overwrite, run,
+                     shell, sync, text)
 from test_names import EXCHANGE, rename2
 
 pytestmark = pytest.mark.syncs
@@ -194,6 +195,38 @@ def test_changing_packed_entries(traced, fault):
     shell("rm e/h", traced.mnt)
     run("hufffs", "--sync", traced.mnt)
     expect(fault, r"pwrite64 .*\.marks", MARKS)
+
+
+def test_any_fsync_covers_the_deletion_of_packed_entries(traced, fault):
+    (traced.backing / "d/f").write_bytes(CONTENT)
+    traced.pack()
+    (traced.mount(fault=fault) / "loose").write_bytes(CONTENT)
+    os.unlink(traced / "d/f")
+    sync(traced / "loose")
+    expect(fault, r"pwrite64 .*\.marks", MARKS)
+
+
+def test_a_member_that_a_newer_one_hides_in_another_pack_dies_first(traced, fault):
+    many_files(traced.backing, 200)
+    traced.pack()
+    marks = traced.packs()[0].with_suffix(".marks")
+    all_alive = marks.read_bytes()
+    append(traced.mount() / "d0/e0/f0", b"more")
+    traced.unmount()
+    traced.pack()
+    marks.write_bytes(all_alive)
+    old, new = (path.stem + ".marks" for path in traced.packs())
+    os.unlink(traced.mount(fault=fault) / "d0/e0/f0")
+    expect(fault, f"pwrite64 .*/{old}", f"fdatasync .*/{old}", f"pwrite64 .*/{new}")
+
+
+def test_unpacking_where_syncfs_does_nothing(fs, fault):
+    """As on any FUSE filesystem, such as our own."""
+    shell("mkdir -p packed/d; echo text > packed/d/f", fs.scratch)
+    run("hufffs", "--pack", fs.scratch / "packed")
+    run("cp", "-a", fs.scratch / "packed", fs.mnt)
+    hufffs(fault.trace(), "--decompress", fs / "packed")
+    expect(fault, "fsync .*/tmp/.*", "renameat .*/d/f", "fsync .*/packed/d", r"pwrite64 .*\.marks")
 
 
 def test_a_folder_gets_its_note_before_its_twin_dies(traced, fault):
