@@ -74,8 +74,8 @@ int blob_punch(struct blob *blob, uint64_t first, uint64_t end);
 int blob_truncate(struct blob *blob, uint64_t size);
 
 /*
- * After a failure of any of these three, or of a punch or a truncation, the blob is broken: it
- * takes no more changes. Open it again to go on from its last commit.
+ * After a failure of any of these three, the blob is broken: it takes no more changes. A failed
+ * punch or truncation may break it too. Open it again to go on from its last commit.
  */
 int blob_commit(struct blob *blob);
 int blob_sync(struct blob *blob); /* commits first */

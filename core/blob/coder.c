@@ -169,17 +169,15 @@ int coder_decode_share(struct coder *coder, uint64_t key, const uint8_t *stored,
 {
     struct wide_shelf *shelf = &coder->shelves[key % WIDE_SHELVES];
     pthread_mutex_lock(&shelf->lock);
-    int result = shelf->key == key ? MAX(shelf->size, 0) : 0;
-    if (result == 0 && stored) {
+    if (shelf->key != key || shelf->size <= 0) {
         if (!shelf->text)
             shelf->text = malloc(WIDE_BUFFER_BYTES);
         shelf->key = key;
-        result = shelf->size =
-            shelf->text ? decode(coder, stored, size, shelf->text, true) : -ENOMEM;
+        shelf->size = shelf->text ? decode(coder, stored, size, shelf->text, true) : -ENOMEM;
     }
     int start = (int)share * BLOCK_BYTES;
-    if (result > 0)
-        result = result > start ? MIN(result - start, BLOCK_BYTES) : -E_DAMAGED;
+    int result = shelf->size > start ? MIN(shelf->size - start, BLOCK_BYTES)
+                                     : first_error(shelf->size, -E_DAMAGED);
     if (result > 0)
         memcpy(text, shelf->text + start, (size_t)result);
     pthread_mutex_unlock(&shelf->lock);

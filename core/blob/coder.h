@@ -32,10 +32,7 @@ int coder_encode(struct coder *coder, const uint8_t *text, size_t size,
 int coder_decode(struct coder *coder, const uint8_t *stored, size_t size,
                  uint8_t text[BLOCK_BUFFER_BYTES]);
 
-/*
- * Gives one block's share of a wide block's text. The last few of those are kept, by their key. If
- * this one is not and `stored` is NULL, the result is 0.
- */
+/* Gives one block's share of a wide block's text. The last few of those are kept, by their key. */
 int coder_decode_share(struct coder *coder, uint64_t key, const uint8_t *stored, size_t size,
                        unsigned share, uint8_t text[BLOCK_BUFFER_BYTES]);
 

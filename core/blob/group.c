@@ -46,10 +46,8 @@ int group_read_block(struct coder *coder, block_fetcher *fetch, void *context, u
         return coder_decode(coder, stored, (size_t)size, text);
 
     uint64_t key = block_key(stored, (size_t)size);
-    unsigned share = block % WIDE_BLOCKS;
-    if (info.is_share && (result = coder_decode_share(coder, key, NULL, 0, share, text)) != 0)
-        return result;
+
     if (info.is_share && (size = find_wide(fetch, context, block, key, stored)) < 0)
         return size;
-    return coder_decode_share(coder, key, stored, (size_t)size, share, text);
+    return coder_decode_share(coder, key, stored, (size_t)size, block % WIDE_BLOCKS, text);
 }

@@ -25,7 +25,7 @@ static int start_rows(struct codec *codec, const uint8_t *const lengths[CODE_KIN
         taken = 2 * taken + rows->symbols[bits];
     if (rows->symbols[0] > 0 || taken != 1ULL << HUFFMAN_MAX_BITS)
         return -E_DAMAGED;
-    decode_table_ranked(&codec->tables[CODE_MAIN], rows->symbols);
+    decode_table_of_book(&codec->tables[CODE_MAIN], rows->symbols);
     int error = 0;
     for (enum code_kind kind = CODE_DISTANCE; kind < CODE_KINDS && !error; kind++)
         error = memchr(lengths[kind], 0, small_code_symbols(kind))
@@ -121,7 +121,7 @@ static int compile_image(struct codec *codec, const struct image_view *view)
 static int list_slots(struct codec *codec)
 {
     uint32_t *ranked = malloc(codec->symbols * sizeof *ranked);
-    codec->symbol_of_slot = malloc(codec->symbols * sizeof *codec->symbol_of_slot);
+    codec->symbol_of_slot = calloc(codec->symbols, sizeof *codec->symbol_of_slot);
     int error = ranked && codec->symbol_of_slot ? 0 : -ENOMEM;
     uint32_t count = error ? 0 : code_rank(book_code(codec->book, CODE_MAIN), ranked);
     for (uint32_t rank = 0, next_slot = SYMBOL_ENTRY; rank < count; rank++)

@@ -32,7 +32,7 @@ struct codec {
     atomic_uint references;
     size_t pool_bytes;
     uint8_t *pool;      /* the entries' bytes, most frequent first */
-    uint32_t *ops;      /* by rank: a symbol's position among the words */
+    uint32_t *ops;      /* in the order of the words */
     uint32_t *slot_ops; /* the same by slot */
     struct decode_table tables[CODE_KINDS];
     uint32_t *symbol_of_slot; /* unless it is lean */

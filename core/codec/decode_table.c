@@ -17,7 +17,7 @@ static void fill(struct decode_table *table, size_t from, size_t to, unsigned le
 int decode_table_small(struct decode_table *table, enum code_kind kind, const uint8_t *lengths,
                        uint32_t symbols)
 {
-    uint8_t with_length[TABLE_BITS + 1][BYTE_SYMBOLS];
+    uint8_t with_length[TABLE_BITS + 1][BYTE_SYMBOLS] = {{0}};
     uint32_t counts[TABLE_BITS + 1] = {0};
     for (uint32_t symbol = 0; symbol < symbols; symbol++) {
         if (lengths[symbol] > TABLE_BITS)
@@ -42,8 +42,8 @@ int decode_table_small(struct decode_table *table, enum code_kind kind, const ui
     return taken == TABLE_SIZE || taken == counts[1] * TABLE_SIZE / 2 ? 0 : -E_DAMAGED;
 }
 
-void decode_table_ranked(struct decode_table *table,
-                         const uint32_t with_length[HUFFMAN_MAX_BITS + 1])
+void decode_table_of_book(struct decode_table *table,
+                          const uint32_t with_length[HUFFMAN_MAX_BITS + 1])
 {
     const uint32_t step = 1U << (HUFFMAN_MAX_BITS - TABLE_BITS);
     memset(table, 0, sizeof *table);

@@ -29,9 +29,9 @@ int decode_table_small(struct decode_table *table, enum code_kind kind, const ui
                        uint32_t symbols);
 
 /* A table for a book's main code, which has so many words of each length. Its values are their
- * ranks. */
-void decode_table_ranked(struct decode_table *table,
-                         const uint32_t with_length[HUFFMAN_MAX_BITS + 1]);
+ * positions in the order of words. */
+void decode_table_of_book(struct decode_table *table,
+                          const uint32_t with_length[HUFFMAN_MAX_BITS + 1]);
 
 /* The length of a word that `lengths` does not give. Zero if no word starts the window. */
 static inline size_t decode_table_search(const struct decode_table *table, uint64_t window)

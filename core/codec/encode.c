@@ -10,8 +10,8 @@ enum { AT_LEAST = 7, AT_MOST = 11 }; /* see guess_with_no_book() */
 enum {
     /* On text that shrinks less, a wide block gains little and is slow to read a part of. */
     WIDE_LEAST_RATIO = 5,
-    /* Records are tried if they promise to save this share. */
-    RECORDS_SHARE = 32,
+    /* Records are tried if they promise to save one byte in so many. */
+    RECORDS_ONE_IN = 32,
     RECORDS_LEAST_BYTES = 1024,
 };
 
@@ -30,7 +30,8 @@ void encoder_free(struct encoder *encoder)
     scratch_free(encoder, sizeof *encoder);
 }
 
-/* About what a parse would take with no book: 2 bytes a match, and this share of the other bytes.
+/* About what a parse would take with no book: 2 bytes a match, and so many 20ths of the other
+ * bytes.
  */
 static size_t guess_with_no_book(const struct parse *parse, size_t size, size_t twentieths)
 {
@@ -117,7 +118,7 @@ static size_t encode_records(struct encoder *encoder, const struct codec *codec,
     struct record_frame frame = {.is_wide = size > BLOCK_BYTES};
     if (size < RECORDS_LEAST_BYTES ||
         !records_split(&encoder->splitter, encoder_pad(encoder, text, size), size,
-                       fast_size / RECORDS_SHARE, &encoder->parts))
+                       fast_size / RECORDS_ONE_IN, &encoder->parts))
         return 0;
     for (int part = 0; part < RECORD_PARTS; part++) {
         uint8_t *to = encoder->stored_parts[part];

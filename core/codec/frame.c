@@ -32,7 +32,7 @@ static int read_head(const uint8_t *stored, size_t size, struct frame *frame)
     if (size < 2 || size > BLOCK_MAX_STORED_BYTES)
         return -E_DAMAGED;
     unsigned type = stored[0];
-    if (!is_known(type)) /* those two cannot stand in for a raw or coded block */
+    if (!is_known(type)) /* a share or a record block is known, but out of place here */
         return type == TYPE_SHARE || frame_has_records(stored, size) ? -E_DAMAGED : -E_NEWER;
     const uint8_t *at = stored + 1;
     const uint8_t *end = stored + size;

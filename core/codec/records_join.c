@@ -12,7 +12,7 @@
 
 #define EACH_BYTE 0x0101010101010101U
 
-enum { E4 = 10000, E8 = 100000000, STEP_BYTES = 64, ROW_BYTES = 1024 };
+enum { E4 = 10000, E8 = 100000000, STEP_BYTES = 64 };
 
 static_assert(BLOCK_BYTES + STEP_BYTES <= BLOCK_BUFFER_BYTES, "the last copy may run past the end");
 
@@ -186,17 +186,18 @@ ALWAYS_INLINE void copy_gap(uint8_t *to, const uint8_t *from, size_t size)
 ALWAYS_INLINE int join(struct record_joiner *joiner, const struct record_parts *parts,
                        uint8_t *text, size_t room)
 {
-    uint32_t next[RECORD_MAX_COLUMNS];
+    uint32_t next[RECORD_MAX_COLUMNS] = {0};
     const uint8_t first = parts->bytes[PART_HEADS][0];
     int columns = spell_all(joiner, parts, next);
     if (columns <= 0 || first + columns > UINT8_MAX + 1)
         return -E_DAMAGED;
 
     const uint8_t *skeleton = parts->bytes[PART_SKELETON];
+    uint32_t *places = joiner->places;
     size_t done = 0; /* of the skeleton */
     size_t size = 0;
     for (size_t row = 0; row < parts->sizes[PART_SKELETON]; row += ROW_BYTES) {
-        uint32_t places[ROW_BYTES + 8];
+
         for (const uint32_t *place = places, *end = list_row(parts, row, (uint8_t)columns, places);
              place < end; place++) {
             size_t number = next[skeleton[*place] - first]++;

@@ -76,7 +76,7 @@ static uint64_t zigzag(uint64_t value)
     return value << 1 ^ -(value >> 63);
 }
 
-/* Notes it too. It may be wrong. */
+/* Records a value, and says whether it was recorded before. Two values may be taken for one. */
 static bool was_seen(struct record_splitter *splitter, uint64_t kind, uint64_t value)
 {
     uint64_t bit = (kind * 0xc2b2ae3d27d4eb4fU + value) * 0x9e3779b97f4a7c15U >> (64 - SEEN_BITS);

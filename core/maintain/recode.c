@@ -9,7 +9,7 @@
 #include "core/store/marker.h"
 #include "core/store/recovery.h"
 
-enum { SLIGHT_SHARE = 8 };
+enum { SLIGHT_ONE_IN = 8 }; /* of the blocks */
 
 struct recoding {
     struct content *content;
@@ -17,63 +17,92 @@ struct recoding {
     bool has_book;
     uint64_t book_id;
 
-    /* Of the blocks that were judged. */
+    /* Of the blocks that were counted. */
     enum recode_need need;
     uint64_t blocks;
-    uint64_t hasty_blocks;
+    uint64_t needy_blocks;
+    bool is_sure_to_gain;
 };
 
 static struct recoding start_recoding(struct store *store, struct content *content)
 {
     struct codec *book = coder_writing(store->coder);
     struct recoding recoding = {content, effort_of(store->coding_flags), book != NULL,
-                                book ? codec_id(book) : 0, .need = RECODE_NO};
+                                .book_id = book ? codec_id(book) : 0};
     codec_free(book);
     return recoding;
 }
 
-static int judge_block(void *context, uint64_t block, const uint8_t *stored, size_t size)
+/* Whether a wide block seems to hold text that has since been replaced. */
+static bool has_lost_shares(struct content *content, uint64_t block)
 {
-    (void)block;
+    uint8_t stored[BLOCK_MAX_STORED_BYTES];
+    bool has = block % WIDE_BLOCKS != 0;
+    while (!has && ++block % WIDE_BLOCKS != 0 && block < blocks_in(content_size(content)))
+        has = content_read_stored(content, block, stored) != SHARE_BYTES;
+    return has;
+}
+
+static int count_block(void *context, uint64_t block, const uint8_t *stored, size_t size)
+{
     struct recoding *recoding = context;
     struct block_info info;
     int error = block_inspect(stored, size, &info);
     if (error)
         return error;
-    recoding->blocks++;
-    recoding->hasty_blocks += info.effort < recoding->effort;
+    bool gains =
+        info.effort < recoding->effort || (info.is_wide && recoding->effort == EFFORT_BEST &&
+                                           has_lost_shares(recoding->content, block));
+    enum recode_need need = RECODE_NO;
     if (info.mode == BLOCK_BOOK && (!recoding->has_book || info.book_id != recoding->book_id))
-        recoding->need = RECODE_ALWAYS;
-    else if (info.effort < recoding->effort ||
-             (info.effort == recoding->effort && info.mode == BLOCK_LOCAL))
-        recoding->need = MAX(recoding->need, RECODE_IF_SMALLER);
+        need = RECODE_ALWAYS;
+    else if (gains || (info.effort == recoding->effort && info.mode == BLOCK_LOCAL))
+        need = RECODE_IF_SMALLER;
+    recoding->need = MAX(recoding->need, need);
+    recoding->blocks++;
+    recoding->needy_blocks += need != RECODE_NO;
+    recoding->is_sure_to_gain |= gains;
     return 0;
 }
 
 int recode_need(struct store *store, struct content *content, bool *is_slight)
 {
     struct recoding recoding = start_recoding(store, content);
-    int error = usage_scan(content, judge_block, &recoding);
+    int error = usage_scan(content, count_block, &recoding);
     enum recode_need need = content_status(content).stored.mended ? RECODE_ALWAYS : recoding.need;
-    *is_slight = need == RECODE_IF_SMALLER && recoding.hasty_blocks > 0 &&
-                 recoding.hasty_blocks <= recoding.blocks / SLIGHT_SHARE;
+    *is_slight = need == RECODE_IF_SMALLER && recoding.is_sure_to_gain &&
+                 recoding.needy_blocks <= recoding.blocks / SLIGHT_ONE_IN;
     return first_error(error, (int)need);
 }
 
-static int rewrite_group(void *context, uint64_t block, const uint8_t *text, size_t size)
+/* Rewrites these blocks together, if any of them needs it. */
+static int rewrite_blocks(struct recoding recoding, uint64_t block, const uint8_t *text,
+                          size_t size)
 {
-    struct recoding group = *(const struct recoding *)context;
     int result = 0;
     for (uint64_t next = block; next < block + blocks_in(size) && result >= 0; next++) {
         uint8_t stored[BLOCK_MAX_STORED_BYTES];
-        if ((result = content_read_stored(group.content, next, stored)) > 0)
-            result = judge_block(&group, next, stored, (size_t)result);
+        if ((result = content_read_stored(recoding.content, next, stored)) > 0)
+            result = count_block(&recoding, next, stored, (size_t)result);
     }
-    if (result < 0 || (group.need == RECODE_NO && !content_status(group.content).stored.mended))
+    if (result < 0 ||
+        (recoding.need == RECODE_NO && !content_status(recoding.content).stored.mended))
         return result;
-    if ((result = content_write(group.content, block, text, size)) == 0)
-        result = content_has(group.content, block, text, size);
+    if ((result = content_write(recoding.content, block, text, size)) == 0)
+        result = content_has(recoding.content, block, text, size);
     return result == 1 ? 0 : first_error(result, -EIO);
+}
+
+/* A lesser effort takes the blocks one by one, and so leaves those of a greater as they are. */
+static int rewrite_group(void *context, uint64_t block, const uint8_t *text, size_t size)
+{
+    const struct recoding *recoding = context;
+    size_t step = recoding->effort == EFFORT_BEST ? WIDE_BYTES : BLOCK_BYTES;
+    int error = 0;
+    for (size_t at = 0; at < size && !error; at += step)
+        error =
+            rewrite_blocks(*recoding, block + at / BLOCK_BYTES, text + at, MIN(size - at, step));
+    return error;
 }
 
 static int rewrite(struct store *store, struct content *content, struct scan *scan)

@@ -7,11 +7,12 @@
 
 enum recode_need {
     RECODE_NO,
-    RECODE_IF_SMALLER, /* it has blocks that use no book, or were written with less effort */
+    RECODE_IF_SMALLER, /* it has blocks with no book, with less effort, or with dead text */
     RECODE_ALWAYS,     /* it has blocks of another book, or a bit that was mended */
 };
 
-/* Returns one of those, or an error. *is_slight if few blocks need it, and all for their effort. */
+/* Returns one of those, or an error. *is_slight if few blocks need it, and some are sure to gain.
+ */
 int recode_need(struct store *store, struct content *content, bool *is_slight);
 
 /*

@@ -19,7 +19,6 @@ struct count_run {
     struct tally *tally;
     const struct codec *codec;
     bool with_matches;
-
     struct worker workers[MAX_THREADS];
 };
 
@@ -93,7 +92,6 @@ int tally_sample(struct tally *tally, const struct codec *codec, const struct sa
         collect(tally, &run.workers[thread]);
     for (size_t i = 0; i < chunk_count; i++)
         tally->total += tally->sequences[i].count;
-
     return error;
 }
 

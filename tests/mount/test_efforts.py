@@ -125,6 +125,33 @@ def test_a_small_change_to_a_best_file_costs_one_block_and_then_one_group(site):
     assert (site / "f").read_bytes() == content
 
 
+def test_a_lesser_effort_leaves_wide_blocks_and_the_best_frees_their_dead_text(site):
+    (site.backing / "f").write_bytes(LOG)
+    run("hufffs", "--compress", site.backing, "--effort", "best")
+    blob = site.backing / "f.hcz"
+    first = blocks_of(blob)
+    overwrite(site.mount("-o", "effort=fast") / "f", BLOCK, b"#")
+    site.unmount()
+    hasty = blocks_of(blob)[1]
+    run("hufffs", "--compress", site.backing)
+    assert [number for number, block in blocks_of(blob).items() if block != first[number]] == [1]
+    assert len(blocks_of(blob)[1]) < len(hasty)
+
+    run("hufffs", "--compress", site.backing, "--effort", "best")
+    run("fallocate", "-p", "-o", str(5 * BLOCK), "-l", str(3 * BLOCK), site.mount() / "f")
+    site.unmount()
+    run("hufffs", "--compress", site.backing, "--effort", "best")
+    assert len(blocks_of(blob)[4]) < len(first[4]) / 2
+
+
+def test_an_equal_file_does_not_hide_the_loss_of_a_wide_block(site):
+    for name in "abc":
+        (site.backing / name).write_bytes(LOG[:4 * BLOCK])
+    run("hufffs", "--compress", site.backing, "--effort", "best")
+    flip(site.backing / "b.hcz", 500)
+    assert f"b: bytes 0-{4 * BLOCK - 1}" in site.check(status=1).text
+
+
 def test_check_and_prune_see_through_wide_blocks(site, books):
     (site.backing / "f").write_bytes(LOG)
     run("hufffs", "--compress", site.backing, "--book", books[0], "--effort", "best")

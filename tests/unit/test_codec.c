@@ -92,6 +92,7 @@ static size_t encode(const struct codec *codec, size_t size, bool portably, uint
 static size_t round_trip(const struct codec *codec, size_t size, struct block_info *info)
 {
     static uint8_t other[WIDE_BUFFER_BYTES];
+    *info = (struct block_info){0};
     size_t stored_size = encode(codec, size, false, stored);
     assert_int_equal(encode(codec, size, true, other), stored_size);
     assert_ok(memcmp(stored, other, stored_size));
@@ -322,7 +323,8 @@ static void odd_numbers_among_records_come_back(void **state)
         size_t size = make_table(round % 2 ? "%ld,%lx,%ld\n" : "%04ld %ld %ld\n", 6000);
         for (size_t i = 0; i < 1 + round / 4; i++) {
             const char *piece = odd[(round + i / 8) % COUNT_OF(odd)];
-            memcpy(text + random_below(&random, size - 30), piece, strlen(piece));
+            for (uint8_t *to = text + random_below(&random, size - 30); *piece; piece++)
+                *to++ = (uint8_t)*piece;
         }
         round_trip(NULL, size - round % 5, &info);
         with_records += info.has_records;

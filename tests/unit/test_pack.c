@@ -236,12 +236,13 @@ static void malformed_or_oversized_xattrs_are_refused(void **state)
 
 static void a_layout_past_its_limits_is_refused(void **state)
 {
-    assert_ok(verdict_with(LAYOUT, NUMBERS(1, 1, 1, 9, BLOCK_MAX_STORED_BYTES)));
-    assert_fails(verdict_with(LAYOUT, NUMBERS(1, 1, 1, 9, BLOCK_MAX_STORED_BYTES + 1)), E_DAMAGED);
-    assert_fails(verdict_with(LAYOUT, NUMBERS(1, 1, 1, 9, 0)), E_DAMAGED);
-    assert_fails(verdict_with(LAYOUT, NUMBERS(1, 1, 2, 9, 1)), E_DAMAGED);
-    assert_fails(verdict_with(LAYOUT, NUMBERS(PACK_MAX_MEMBERS, 0, 0, 0)), E_DAMAGED);
-    assert_fails(verdict_with(LAYOUT, NUMBERS(1ULL << 60, 0, 0, 0)), E_DAMAGED);
+    assert_ok(verdict_with(LAYOUT, NUMBERS(1, 1, 1, 9, 1, BLOCK_MAX_STORED_BYTES)));
+    assert_fails(verdict_with(LAYOUT, NUMBERS(1, 1, 1, 9, 1, BLOCK_MAX_STORED_BYTES + 1)),
+                 E_DAMAGED);
+    assert_fails(verdict_with(LAYOUT, NUMBERS(1, 1, 1, 9, 1, 0)), E_DAMAGED);
+    assert_fails(verdict_with(LAYOUT, NUMBERS(1, 1, 2, 9, 1, 1)), E_DAMAGED);
+    assert_fails(verdict_with(LAYOUT, NUMBERS(PACK_MAX_MEMBERS, 0, 0, 0, 1)), E_DAMAGED);
+    assert_fails(verdict_with(LAYOUT, NUMBERS(1ULL << 60, 0, 0, 0, 1)), E_DAMAGED);
     struct roll roll = roll_of(NULL, 0);
     roll.text_bytes++;
     assert_fails(verdict(encoded(roll)), E_DAMAGED);
