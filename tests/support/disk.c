@@ -3,6 +3,7 @@
 #include "core/base/bytes.h"
 #include "core/blob/layout.h"
 
+#include <malloc.h>
 #include <stdlib.h>
 
 struct change {
@@ -19,10 +20,10 @@ static void *must_have(void *memory)
 
 void bytes_resize(struct bytes *bytes, size_t size)
 {
-    if (size > bytes->size || !bytes->data) {
-        bytes->data = must_have(realloc(bytes->data, size + 1));
+    if (!bytes->data || size > malloc_usable_size(bytes->data)) /* ASan's realloc() always copies */
+        bytes->data = must_have(realloc(bytes->data, size + size / 4 + 1));
+    if (size > bytes->size)
         memset(bytes->data + bytes->size, 0, size - bytes->size);
-    }
     bytes->size = size;
 }
 
