@@ -169,7 +169,7 @@ int coder_decode_share(struct coder *coder, uint64_t key, const uint8_t *stored,
 {
     struct wide_shelf *shelf = &coder->shelves[key % WIDE_SHELVES];
     pthread_mutex_lock(&shelf->lock);
-    if (shelf->key != key || shelf->size <= 0) {
+    if (!shelf->text || shelf->key != key || shelf->size <= 0) {
         if (!shelf->text)
             shelf->text = malloc(WIDE_BUFFER_BYTES);
         shelf->key = key;
@@ -178,7 +178,7 @@ int coder_decode_share(struct coder *coder, uint64_t key, const uint8_t *stored,
     int start = (int)share * BLOCK_BYTES;
     int result = shelf->size > start ? MIN(shelf->size - start, BLOCK_BYTES)
                                      : first_error(shelf->size, -E_DAMAGED);
-    if (result > 0)
+    if (shelf->size > start)
         memcpy(text, shelf->text + start, (size_t)result);
     pthread_mutex_unlock(&shelf->lock);
     return result;

@@ -1,6 +1,7 @@
 """Running the commands and real mounts from tests."""
 
 import hashlib
+import itertools
 import os
 import random
 import re
@@ -307,6 +308,11 @@ class Fault:
         """Whether the trace has lines that match these, in this order."""
         lines = iter(self.trace_path.read_text(errors="replace").splitlines())
         return all(any(re.fullmatch(pattern, line) for line in lines) for pattern in patterns)
+
+
+def each_call(first=1, stride=1):
+    """The calls to arm a fault at, one after the other. STRIDE in the environment sets the step."""
+    return itertools.count(first, int(os.environ.get("STRIDE", stride)))
 
 
 def append(path, data):

@@ -1,7 +1,6 @@
 """The daemon is killed: at a random moment, and at each of its calls that change the disk."""
 
 import contextlib
-import itertools
 import os
 import re
 import signal
@@ -10,7 +9,7 @@ import sys
 import time
 
 import pytest
-from harness import (BLOCK, HEADER, append, clear, contents, flip, noise, overwrite, run, shell,
+from harness import (BLOCK, HEADER, append, clear, contents, each_call, flip, noise, overwrite, run, shell,
                      sync, text, wait_for)
 from test_names import EXCHANGE, rename2
 
@@ -57,7 +56,7 @@ CHANGES = {
 def interrupt_each_call(site, fault, name, error):
     """Yields, for each call of a change in turn, whether the change claimed to work."""
     prepare, change, _ = CHANGES[name]
-    for call in itertools.count(1):
+    for call in each_call():
         clear(site.backing)
         prepare(site)
         site.unmount()
@@ -93,7 +92,7 @@ def test_a_kill_at_each_step_leaves_the_old_or_the_new(site, fault, name):
 
 @pytest.mark.disk
 def test_a_kill_at_each_step_of_storing_a_book(site, fault, books):
-    for call in itertools.count(1):
+    for call in each_call():
         clear(site.backing)
         fault.arm(call)
         site.mount("--book", books[0], fault=fault, may_fail=True)

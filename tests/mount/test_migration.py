@@ -8,7 +8,7 @@ import pty
 import re
 
 import pytest
-from harness import (BLOCK, BUILD, FAULTY, clear, contents, flip, is_mounted, make_tree, noise,
+from harness import (BLOCK, BUILD, FAULTY, clear, contents, each_call, flip, is_mounted, make_tree, noise,
                      run, shell, snapshot, text)
 from test_names import NAMES
 
@@ -95,7 +95,7 @@ def test_it_can_be_stopped_at_any_call_and_run_again(site, fault, books, verb, e
         return {name: (row[:4], row[5:], name == "single" and row[4]) for name, row in found.items()}
 
     words = (["--decompress"] if verb == "decompress" else ["--compress", "--book", books[0]])
-    for call in itertools.count(0):
+    for call in itertools.chain([0], each_call()):
         clear(site.backing)
         run("cp", "-a", f"{start}/.", site.backing)
         if call == 0:
@@ -205,7 +205,7 @@ def test_progress_on_a_terminal(site, books, verb):
 
 
 def test_another_book_after_an_interrupted_run_leaves_nothing_without_its_book(site, fault, books):
-    for call in itertools.count(1):
+    for call in each_call():
         clear(site.backing)
         (site.backing / "a").write_bytes(text(9000))
         os.link(site.backing / "a", site.backing / "b")

@@ -1,12 +1,11 @@
 """Dead sectors, missing packs, lost notes, and kills while packing."""
 
 import errno
-import itertools
 import os
 import shutil
 
 import pytest
-from harness import (FAULTY, NOBODY, append, clear, contents, fails, many_files, needs_root, noise,
+from harness import (FAULTY, NOBODY, append, clear, contents, each_call, fails, many_files, needs_root, noise,
                      overwrite, run, shell)
 from test_names import EXCHANGE, rename2
 
@@ -195,7 +194,7 @@ def test_a_command_is_stopped_at_each_step_and_run_again(site, fault, prepare, c
     expected = contents(site.mount("-o", "ro").mnt)
     site.unmount()
     files = [name for name, content in expected.items() if isinstance(content, bytes)]
-    for call in itertools.count(1 + bool(error), int(os.environ.get("STRIDE", 3))):
+    for call in each_call(1 + bool(error), 3):
         clear(site.backing)
         run("cp", "-a", f"{ready}/.", site.backing)
         fault.arm(call, error)
@@ -230,7 +229,7 @@ def test_a_kill_at_each_step_of_a_change_leaves_the_old_or_the_new(site, fault, 
     shell("mkdir d e; echo 1 > d/f; echo 2 > d/g; ln -s target e/l", site.backing)
     site.pack()
     run("cp", "-a", site.backing, site.scratch / "ready")
-    for call in itertools.count(1, int(os.environ.get("STRIDE", 3))):
+    for call in each_call(1, 3):
         clear(site.backing)
         run("cp", "-a", f"{site.scratch}/ready/.", site.backing)
         fault.arm(0)
