@@ -164,21 +164,29 @@ int coder_decode(struct coder *coder, const uint8_t *stored, size_t size,
     return decode(coder, stored, size, text, false);
 }
 
+/* Returns the size of the text. */
+static int stock(struct coder *coder, struct wide_shelf *shelf, uint64_t key, const uint8_t *stored,
+                 size_t size)
+{
+    if (!shelf->text && !(shelf->text = malloc(WIDE_BUFFER_BYTES)))
+        return -ENOMEM;
+    if (shelf->key != key || shelf->size <= 0)
+        shelf->size = decode(coder, stored, size, shelf->text, true);
+    shelf->key = key;
+    return shelf->size;
+}
+
 int coder_decode_share(struct coder *coder, uint64_t key, const uint8_t *stored, size_t size,
                        unsigned share, uint8_t text[BLOCK_BUFFER_BYTES])
 {
     struct wide_shelf *shelf = &coder->shelves[key % WIDE_SHELVES];
+    size_t start = (size_t)share * BLOCK_BYTES;
     pthread_mutex_lock(&shelf->lock);
-    if (!shelf->text || shelf->key != key || shelf->size <= 0) {
-        if (!shelf->text)
-            shelf->text = malloc(WIDE_BUFFER_BYTES);
-        shelf->key = key;
-        shelf->size = shelf->text ? decode(coder, stored, size, shelf->text, true) : -ENOMEM;
-    }
-    int start = (int)share * BLOCK_BYTES;
-    int result = shelf->size > start ? MIN(shelf->size - start, BLOCK_BYTES)
-                                     : first_error(shelf->size, -E_DAMAGED);
-    if (shelf->size > start)
+    int result = stock(coder, shelf, key, stored, size);
+    if (result >= 0)
+        result =
+            (size_t)result > start ? (int)MIN((size_t)result - start, BLOCK_BYTES) : -E_DAMAGED;
+    if (result > 0 && shelf->text)
         memcpy(text, shelf->text + start, (size_t)result);
     pthread_mutex_unlock(&shelf->lock);
     return result;
