@@ -31,6 +31,7 @@ def test_git(fs):
 
 @pytest.mark.large
 @needs("make", "cc")
+@pytest.mark.loose_only
 def test_building_this_project(fs):
     copy_project(fs / "project")
     shell("env -u MAKEFLAGS make -s -j2 CFLAGS=-O0", fs / "project")
