@@ -23,7 +23,7 @@ def parse_arguments() -> argparse.Namespace:
                                      "in build/bench, or $BENCH_DIR, and needs about 12 GB there.")
     parser.add_argument("folders", nargs="*", type=Path, metavar="DIR",
                         help="your own text, in place of the usual corpora")
-    parser.add_argument("--quick", action="store_true", help="about three minutes, on less text")
+    parser.add_argument("--quick", action="store_true", help="a few minutes, on less text")
     parser.add_argument("--logs", type=Path, metavar="DIR", help="add a corpus of log files")
     parser.add_argument("--only", choices=PARTS, action="append", help="run only this part")
     parser.add_argument("--chart", type=Path, metavar="FILE", help="draw the ratios as SVG")

@@ -131,7 +131,7 @@ def measure_tree(trees: List[Path], turns: int) -> Dict[str, Results]:
 
 
 def measure_mounts(text: List[Path], trees: List[Path], quick: bool) -> List[Target]:
-    turns, size, large = (1, 48 * MIB, 100 * MIB) if quick else (5, 256 * MIB, 1024 * MIB)
+    turns, size, large = (1, 48 * MIB, 100 * MIB) if quick else (3, 256 * MIB, 1024 * MIB)
     rows = {**measure_large_file(text, size, turns), **measure_small_writes(text, large, turns),
             **measure_tree(trees, turns)}
     labels = {"write": "sequential write with fsync, MB/s", "read": "cold sequential read, MB/s",

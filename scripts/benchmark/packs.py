@@ -154,7 +154,7 @@ def pack_and_list(count: int, lines: List[bytes]) -> Tuple[float, float]:
             folder.mkdir(parents=True)
         start = chance.randrange(len(lines))
         (folder / f"file-{number}").write_bytes(b"".join(lines[start:start + 8]))
-    packing = pack(fs.home)[0]
+    packing = pack(fs.home, "--effort", "normal")[0]
     listing = cold(fs, 1, lambda mnt: shell('test "$(find "$1" -type f | wc -l)" = "$2"', mnt, str(count)))
     fs.empty()
     return packing, listing
