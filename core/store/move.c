@@ -57,14 +57,14 @@ static int unlink_entry(const struct entry *entry)
     int flags = S_ISDIR(entry->status.st_mode) ? AT_REMOVEDIR : 0;
     int error = check_call(unlinkat(entry->dir, entry->stored_name, flags));
     if (!error)
-        entry_changed(entry);
+        entry_changed(entry, error);
     return error;
 }
 
 static int link_entry(const struct entry *from, const struct entry *to)
 {
     int error = check_call(linkat(from->dir, from->stored_name, to->dir, to->stored_name, 0));
-    entry_changed(to);
+    entry_changed(to, error);
     return error;
 }
 
@@ -73,8 +73,8 @@ static int rename_entry(const struct entry *from, const struct entry *to, unsign
     int error =
         check_call(flags ? renameat2(from->dir, from->stored_name, to->dir, to->stored_name, flags)
                          : renameat(from->dir, from->stored_name, to->dir, to->stored_name));
-    entry_changed(from);
-    entry_changed(to);
+    entry_changed(from, error);
+    entry_changed(to, error);
     return error;
 }
 
@@ -99,7 +99,7 @@ int move_link(int fd, enum content_kind kind, int parent, const char *name)
     if (!error) {
         error = check_call(
             linkat(AT_FDCWD, path.text, target.dir, target.stored_name, AT_SYMLINK_FOLLOW));
-        entry_changed(&target);
+        entry_changed(&target, error);
     }
     entry_close(&target);
     return error;
@@ -153,8 +153,8 @@ static int rename_under(struct store *store, const struct entry *entry, const st
         else
             (void)names_sync(target->parent);
     }
-    entry_changed(entry);
-    entry_changed(target);
+    entry_changed(entry, error);
+    entry_changed(target, error);
     (void)unlinkat(store->folder, REPLACING_LINK, 0);
     return error;
 }

@@ -211,10 +211,10 @@ void names_touch(int dir)
         (void)utimensat(dir, ".", NULL, 0);
 }
 
-void entry_changed(const struct entry *entry)
+void entry_changed(const struct entry *entry, int error)
 {
     if (entry->dir != entry->parent &&
-        unlinkat(entry->parent, aside_folders[entry_is_blob(entry)], AT_REMOVEDIR) < 0)
+        unlinkat(entry->parent, aside_folders[entry_is_blob(entry)], AT_REMOVEDIR) < 0 && !error)
         names_touch(entry->parent);
 }
 

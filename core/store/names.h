@@ -89,8 +89,9 @@ bool entry_is_spelled_so(const struct entry *entry);
 /* Opens what was found, with O_PATH or other flags. */
 int entry_open(const struct entry *entry, int flags);
 
-/* Call after a change in the entry's folder: makes one aside count as a change of the parent. */
-void entry_changed(const struct entry *entry);
+/* Call after a change in the entry's folder: unless it failed, one aside counts as a change of the
+ * parent. */
+void entry_changed(const struct entry *entry, int error);
 
 /* Gives a folder the present time, as a change of its entries does. */
 void names_touch(int dir);

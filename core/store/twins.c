@@ -186,7 +186,7 @@ int twins_dismiss(struct store *store, const struct entry *entry)
     int error;
     while ((error = twin_find(entry, &twin)) == 0) {
         error = dismiss(store, entry, &twin);
-        entry_changed(&twin);
+        entry_changed(&twin, error);
         entry_close(&twin);
         if (!error)
             error = names_sync(entry->parent);

@@ -131,7 +131,7 @@ static int create_in(struct mount *mount, const struct located *at, const char *
     int error = entry_prepare(at->folder.fd, name, S_ISREG(creation->mode), &entry);
     if (!error) {
         error = make_entry(&entry, creation);
-        entry_changed(&entry);
+        entry_changed(&entry, error);
     }
     if (!error)
         error = check_call(creation->fd >= 0 ? fstat(creation->fd, &entry.status)

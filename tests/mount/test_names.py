@@ -185,3 +185,10 @@ def test_an_archive_copy_keeps_everything(fs):
     for _ in fs.twice():
         assert snapshot(fs / "copy") == snapshot(source)
         assert run("rsync", "-aniHX", "--modify-window=-1", f"{source}/", fs / "copy").text == ""
+
+
+def test_a_failed_rename_onto_a_reserved_name_leaves_the_mtime_of_the_folder(fs):
+    shell("mkdir -p d/@hufffs/full other; touch -d @1000 d", fs.mnt)
+    fails(errno.ENOTEMPTY, os.rename, fs / "other", fs / "d/@hufffs")
+    fs.remount()
+    assert (fs / "d").stat().st_mtime == 1000
