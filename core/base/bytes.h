@@ -82,6 +82,17 @@ static inline bool varint_get(const uint8_t **from, const uint8_t *end, uint32_t
     return false;
 }
 
+/* Maps the signed values 0, -1, 1, -2... to 0, 1, 2, 3..., so that small ones stay small. */
+static inline uint64_t zigzag(uint64_t value)
+{
+    return value << 1 ^ -(value >> 63);
+}
+
+static inline uint64_t unzigzag(uint64_t value)
+{
+    return value >> 1 ^ -(value & 1);
+}
+
 /* The index of the highest set bit. `value` must not be zero. */
 static inline unsigned top_bit(uint32_t value)
 {

@@ -99,8 +99,7 @@ ALWAYS_INLINE bool spell_column(struct column_reader *reader, size_t count, unsi
         uint64_t unit = 1ULL << 4 * tail << 4 * tail;
         uint64_t stored = (heads[i] & 15U) * unit + (load_le64(tails) & (unit - 1));
         tails += tail;
-        value = (value & if_differences) +
-                (style & STYLE_SIGNED ? stored >> 1 ^ -(stored & 1) : stored);
+        value = (value & if_differences) + (style & STYLE_SIGNED ? unzigzag(stored) : stored);
         size_t size = spell(value, style, width, spellings[i]);
         if (UNLIKELY(size > NUMBER_MAX_BYTES))
             return false;

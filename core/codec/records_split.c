@@ -71,11 +71,6 @@ static uint64_t value_in(const struct number_group *group, const struct number *
     return number->style & STYLE_SIGNED ? -number->as_decimal : number->as_decimal;
 }
 
-static uint64_t zigzag(uint64_t value)
-{
-    return value << 1 ^ -(value >> 63);
-}
-
 /* Records a value, and says whether it was recorded before. Two values may be taken for one. */
 static bool was_seen(struct record_splitter *splitter, uint64_t kind, uint64_t value)
 {

@@ -79,8 +79,7 @@ static void put_member(struct column *columns, struct cursor *cursor, const stru
         [XATTR_BYTES] = member->xattrs.size,
     };
     for (int i = 0; i < DIFFERENCES; i++) {
-        uint64_t difference = fields[i] - cursor->fields[i];
-        column_put(&columns[i], (difference << 1) ^ -(difference >> 63));
+        column_put(&columns[i], zigzag(fields[i] - cursor->fields[i]));
         cursor->fields[i] = fields[i];
     }
     for (int i = DIFFERENCES; i < FIELDS; i++)
@@ -137,7 +136,7 @@ static bool get_member(struct column *columns, struct cursor *cursor, uint32_t t
     for (int i = 0; i < FIELDS; i++)
         fields[i] = column_get(&columns[i]);
     for (int i = 0; i < DIFFERENCES; i++)
-        fields[i] = cursor->fields[i] += (fields[i] >> 1) ^ -(fields[i] & 1);
+        fields[i] = cursor->fields[i] += unzigzag(fields[i]);
     uint64_t offset = fields[OFFSET] ? fields[OFFSET] - 1 : cursor->text_end;
     uint64_t room = fields[SOURCE] ? PACK_MAX_TEXT_BYTES : text_bytes;
     if ((fields[FOLDER] | fields[NUMBER]) >= NUMBER_LIMIT ||
