@@ -99,6 +99,8 @@ def test_an_open_file_follows_its_first_write_and_outlives_its_folder(packed):
         shutil.rmtree(packed / "d0")
         assert reader.read(10) == b"patch" + packed.before[F][10:15]
         late.truncate(4)
+        if "HUFFFS_DISK" not in os.environ:  # GlusterFS cannot reach a deleted file by its path
+            os.fchmod(late.fileno(), 0o600)
         assert late.read() == packed.before["d0/e0/f6"][:4] and os.fstat(late.fileno()).st_nlink == 0
     packed.remount()
     assert sorted(os.listdir(packed.mnt)) == ["d1", "d2"] and os.listdir(packed.store / "tmp") == []

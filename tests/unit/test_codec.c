@@ -175,7 +175,10 @@ static void tokens_that_collide_with_an_entry_are_not_taken_for_it(void **state)
     struct block_info info;
     round_trip(codec, 3 * length, &info);
     assert_int_equal(info.mode, BLOCK_BOOK);
-    assert_in_range(info.escaped_bytes, 1, length);
+    if (effort == EFFORT_NORMAL)
+        assert_int_equal(info.escaped_bytes, length);
+    else /* a match may cover part of the token */
+        assert_in_range(info.escaped_bytes, 1, length);
     codec_free(codec);
 }
 
