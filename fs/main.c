@@ -11,7 +11,7 @@ static int move_in_then_mount(const struct options *options)
     bool mounts = options->operand_count == 2;
     if (mounts && !start_is_possible(options->operands[0], options->operands[1]))
         return EXIT_FAILURE;
-    int status = (options->verb == VERB_PACK ? verb_pack : verb_compress)(options);
+    int status = verb_move_in(options);
     if (mounts && status != EXIT_SUCCESS)
         complain("%s: not mounted", options->operands[1]);
     struct options mounting = *options;
@@ -32,6 +32,7 @@ int main(int argc, char **argv)
         [VERB_PRUNE] = verb_prune,
         [VERB_PACK] = move_in_then_mount,
         [VERB_CAT] = verb_cat,
+        [VERB_ESTIMATE] = verb_estimate,
         [VERB_REMOUNT] = verb_remount,
     };
     struct options options;

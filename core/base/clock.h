@@ -20,6 +20,11 @@ static inline uint64_t clock_date_ms(void)
     return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
 }
 
+static inline int64_t time_in_ms(struct timespec time)
+{
+    return (int64_t)time.tv_sec * 1000 + time.tv_nsec / 1000000;
+}
+
 /* A deadline. */
 static inline struct timespec clock_in_ms(clockid_t clock, long delay)
 {

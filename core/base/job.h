@@ -14,15 +14,19 @@
 
 #define PRINTF_LIKE(at) __attribute__((format(printf, (at), (at) + 1)))
 
+#define IN_BYTES "bytes"
+
+/* Its strings are valid during the call that gives it. */
 struct stage {
     const char *name; /* such as "checking" */
     uint64_t total;   /* 0 if not known */
-    bool in_bytes;
+    const char *unit; /* such as "files", or IN_BYTES */
 };
 
 struct job {
     unsigned threads;  /* at least 1, the caller's own counted */
     bool wants_totals; /* a stage's total is worth a walk of the tree */
+    bool is_gentle;    /* nobody waits for it, so it keeps out of the way; see job_idly() */
 
     void *context;
     void (*on_stage)(void *context, const struct stage *stage); /* NULL when one ends */
@@ -34,6 +38,8 @@ struct job {
     atomic_bool cancelled;   /* any thread may set it */
     const struct job *outer; /* may be NULL; if that is cancelled, so is this */
     atomic_uint failures;
+    bool is_idling;
+    int64_t rested_at_us; /* of its thread's processor time */
 };
 
 /* ECANCELED if it is to stop, or else 0. The next two return the same. */
@@ -43,8 +49,15 @@ int job_advance(struct job *job, uint64_t amount);
 /* `job` is a struct job, so that this can be a walker's `trouble`. */
 int job_fail(void *job, const char *path, int error);
 
-void job_begin(struct job *job, const char *name, uint64_t total, bool in_bytes);
+void job_begin(struct job *job, const char *name, uint64_t total, const char *unit);
 void job_end(struct job *job);
 void job_say(struct job *job, const char *format, ...) PRINTF_LIKE(2);
+
+/*
+ * Runs a long step of a gentle job on a thread with idle priority, for the processor and the disk.
+ * Such a thread can be kept waiting for seconds, so the step must hold no lock that others need.
+ * Outside these steps, job_advance() makes a gentle job rest for most of the time.
+ */
+int job_idly(struct job *job, int (*step)(void *context), void *context);
 
 #endif

@@ -36,8 +36,10 @@ static bool parse_row(char *line, struct mount_row *row)
     char *number = next_field(&line);
     row->root = next_field(&line);
     row->point = next_field(&line);
-    if (!row->point || !row->source)
+    const char *options = next_field(&line);
+    if (!options || !row->source || !rest)
         return false;
+    row->is_read_only = strncmp(options, "ro", 2) == 0 || strncmp(rest, "ro", 2) == 0;
     unsigned major = (unsigned)strtoul(number, &number, 10);
     row->device = makedev(major, (unsigned)strtoul(number + (*number == ':'), NULL, 10));
     return true;

@@ -14,6 +14,7 @@ struct mount_row {
     const char *point;
     const char *type;
     const char *source;
+    bool is_read_only;
 };
 
 /* Visits the mounts, oldest first. The first result that is not 0 ends that, and is returned. */

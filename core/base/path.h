@@ -17,6 +17,9 @@ bool dir_is_within(int dir, const struct stat *folder);
 /* "folder/name", or "name" if `folder` is empty. The caller frees it. NULL if memory runs out. */
 char *path_join(const char *folder, const char *name);
 
+/* Whether one of its names is "..". */
+bool path_climbs(const char *path);
+
 /* The part of the absolute `path` below `folder`: empty if they are equal, NULL if outside. */
 const char *path_below(const char *path, const char *folder);
 

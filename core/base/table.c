@@ -83,6 +83,18 @@ void table_remove(struct table *table, struct table_link *link)
     table->count--;
 }
 
+struct table_link *table_next(const struct table *table, const struct table_link *link)
+{
+    if (link && link->next)
+        return link->next;
+    struct table_link **bucket =
+        link ? bucket_of(table, link->key[0], link->key[1]) + 1 : table->buckets;
+    struct table_link **end = table->buckets + ((size_t)1 << table->bits);
+    while (bucket < end && !*bucket)
+        bucket++;
+    return bucket < end ? *bucket : NULL;
+}
+
 int table_note(struct table *table, uint64_t first, uint64_t second)
 {
     if (table_find(table, first, second))

@@ -25,6 +25,9 @@ struct table_link *table_find(const struct table *table, uint64_t first, uint64_
 void table_add(struct table *table, struct table_link *link, uint64_t first, uint64_t second);
 void table_remove(struct table *table, struct table_link *link);
 
+/* Goes through the items in no order. Start with NULL. */
+struct table_link *table_next(const struct table *table, const struct table_link *link);
+
 /* For a table that is a set of keys. Returns 1 if the key was there already. */
 int table_note(struct table *table, uint64_t first, uint64_t second);
 void table_free_notes(struct table *table);

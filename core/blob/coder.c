@@ -31,6 +31,7 @@ struct coder {
     struct coder_options options; /* but for its book */
     pthread_mutex_t lock;         /* over `writing` */
     struct codec *writing;
+    atomic_bool hurries;
     struct pool encoders;
     struct pool decoders;
     struct wide_shelf shelves[WIDE_SHELVES];
@@ -100,6 +101,11 @@ void coder_set_writing(struct coder *coder, const struct codec *codec)
     codec_free(old);
 }
 
+void coder_hurry(struct coder *coder, bool hurries)
+{
+    coder->hurries = hurries;
+}
+
 struct codec *coder_writing(struct coder *coder)
 {
     pthread_mutex_lock(&coder->lock);
@@ -116,9 +122,12 @@ int coder_encode(struct coder *coder, const uint8_t *text, size_t size,
         encoder = encoder_new(coder->options.coding_flags);
     struct codec *codec = coder_writing(coder);
     int result = -ENOMEM;
-    if (encoder)
+    if (encoder) {
+        encoder_set_effort(encoder,
+                           coder->hurries ? EFFORT_FAST : effort_of(coder->options.coding_flags));
         result = (int)(size > BLOCK_BYTES ? block_encode_wide : block_encode)(encoder, codec, text,
                                                                               size, stored);
+    }
     codec_free(codec);
     pool_return(&coder->encoders, encoder);
     return result;

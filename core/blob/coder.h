@@ -23,6 +23,9 @@ void coder_free(struct coder *coder);
 /* Blocks that are begun from now on are written with this book. `find` must know the old one. */
 void coder_set_writing(struct coder *coder, const struct codec *codec);
 
+/* While it is in a hurry, it encodes with the fast effort. */
+void coder_hurry(struct coder *coder, bool hurries);
+
 /* A reference to that book, which the caller frees. NULL if there is none. */
 struct codec *coder_writing(struct coder *coder);
 

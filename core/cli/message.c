@@ -1,7 +1,10 @@
 #include "core/cli/message.h"
 
+#include "core/base/bytes.h"
+
 #include <errno.h>
 #include <getopt.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -56,6 +59,11 @@ void print_json_string(FILE *out, const char *text)
         at += printable ? printable : 1;
     }
     fputc('"', out);
+}
+
+void print_json_field(const char *name, uint64_t value)
+{
+    printf(",\n  \"%s\": %" PRIu64, name, value);
 }
 
 char *format_line(const char *format, va_list arguments)
@@ -155,4 +163,21 @@ struct size_text human_size(uint64_t bytes)
     struct size_text size;
     (void)snprintf(size.text, sizeof size.text, "%.*f %s", unit > 0, amount, units[unit]);
     return size;
+}
+
+struct size_text human_time(uint64_t seconds)
+{
+    static const struct {
+        uint64_t seconds;
+        const char *name;
+    } units[] = {{86400, "day"}, {3600, "hour"}, {60, "minute"}, {1, "second"}};
+    size_t unit = 0;
+    while (unit + 1 < COUNT_OF(units) && seconds < 2 * units[unit].seconds &&
+           seconds != units[unit].seconds)
+        unit++;
+    uint64_t count = (seconds + units[unit].seconds / 2) / units[unit].seconds;
+    struct size_text time;
+    (void)snprintf(time.text, sizeof time.text, "%" PRIu64 " %s%s", count, units[unit].name,
+                   count == 1 ? "" : "s");
+    return time;
 }

@@ -40,9 +40,15 @@ void print_escaped(FILE *out, const void *bytes, size_t size);
 /* A quoted JSON string. A byte that is not UTF-8 becomes a lone surrogate, \udcHH, as in Python. */
 void print_json_string(FILE *out, const char *text);
 
+/* A further field of the outermost JSON object on standard output. */
+void print_json_field(const char *name, uint64_t value);
+
 struct size_text {
-    char text[16];
+    char text[32];
 };
 struct size_text human_size(uint64_t bytes);
+
+/* Roughly, such as "5 minutes". */
+struct size_text human_time(uint64_t seconds);
 
 #endif

@@ -18,7 +18,9 @@ static void change_stage(void *context, const struct stage *stage)
         fputs("\r\033[K", stderr);
         return;
     }
-    terminal->stage = *stage;
+    (void)snprintf(terminal->name, sizeof terminal->name, "%s", stage->name);
+    (void)snprintf(terminal->unit, sizeof terminal->unit, "%s", stage->unit);
+    terminal->total = stage->total;
     terminal->start_ms = clock_ms();
     terminal->done = 0;
     terminal->next_draw_ms = 0;
@@ -35,16 +37,18 @@ static void draw(void *context, uint64_t amount)
         return;
 
     double rate = (double)done * 1000 / (double)MAX(now - terminal->start_ms, 1);
-    uint64_t total = MAX(terminal->stage.total, done);
+    uint64_t total = MAX(terminal->total, done);
     flockfile(stderr);
-    fprintf(stderr, "\r\033[K%s:", terminal->stage.name);
-    if (terminal->stage.total)
+    fprintf(stderr, "\r\033[K%s:", terminal->name);
+    if (terminal->total)
         fprintf(stderr, " %.0f%%,", 100 * (double)done / (double)total);
-    if (terminal->stage.in_bytes)
+    if (strcmp(terminal->unit, IN_BYTES) == 0)
         fprintf(stderr, " %s, %s/s", human_size(done).text, human_size((uint64_t)rate).text);
+    else if (terminal->total)
+        fprintf(stderr, " %" PRIu64 " of %" PRIu64 " %s", done, total, terminal->unit);
     else
-        fprintf(stderr, " %" PRIu64 " done, %.0f/s", done, rate);
-    if (terminal->stage.total) {
+        fprintf(stderr, " %" PRIu64 " %s", done, terminal->unit);
+    if (terminal->total) {
         uint64_t seconds = (uint64_t)((double)(total - done) / rate);
         fprintf(stderr, ", %" PRIu64 ":%02" PRIu64 " left", seconds / 60, seconds % 60);
     }

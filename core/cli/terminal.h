@@ -10,7 +10,9 @@
 /* It must not be moved. */
 struct terminal {
     struct job job; /* its context is the terminal; a command may replace `on_failure` */
-    struct stage stage;
+    char name[32];  /* of the stage */
+    char unit[16];
+    uint64_t total;
     int64_t start_ms;
     _Atomic uint64_t done;
     _Atomic int64_t next_draw_ms;

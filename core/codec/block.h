@@ -89,6 +89,7 @@ bool codec_is_empty(const struct codec *codec);
 /* NULL when memory runs out. */
 struct encoder *encoder_new(unsigned flags);
 struct decoder *decoder_new(unsigned flags);
+void encoder_set_effort(struct encoder *encoder, enum effort effort);
 void encoder_free(struct encoder *encoder);
 void decoder_free(struct decoder *decoder);
 

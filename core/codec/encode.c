@@ -25,6 +25,11 @@ struct encoder *encoder_new(unsigned flags)
     return encoder;
 }
 
+void encoder_set_effort(struct encoder *encoder, enum effort effort)
+{
+    encoder->effort = effort;
+}
+
 void encoder_free(struct encoder *encoder)
 {
     scratch_free(encoder, sizeof *encoder);

@@ -10,7 +10,8 @@
 #include <time.h>
 
 /* Small, so that it fits into the inode. See docs/format.md. */
-enum { AT_SECONDS = 0, AT_NANOSECONDS = 6, AT_STORED = 10, AT_CHECK = 16, RECORD_BYTES = 20 };
+enum { AT_SECONDS = 0, AT_NANOSECONDS = 6, AT_STORED = 10, AT_CHECK = 16, AT_NUMBER = 20 };
+enum { SHORT_BYTES = AT_NUMBER, LONG_BYTES = AT_NUMBER + 8 };
 
 enum { SLACK_SECONDS = 2, NANOSECONDS = 1000000000 };
 
@@ -30,48 +31,60 @@ static uint32_t check_of(const uint8_t *record, const struct stat *status)
     memcpy(bytes, record, AT_CHECK);
     for (size_t i = 0; i < COUNT_OF(facts); i++)
         store_le64(bytes + AT_CHECK + i * sizeof *facts, facts[i]);
-    return checksum(bytes, sizeof bytes, 0);
+    return checksum(bytes, sizeof bytes, load_le64(record + AT_NUMBER));
 }
 
-bool ctime_load(int fd, const struct stat *status, struct timespec *ctime)
+bool ctime_load(int fd, const struct stat *status, struct identity *identity)
 {
-    uint8_t record[RECORD_BYTES];
-    if (fgetxattr(fd, CTIME_ATTRIBUTE, record, sizeof record) != sizeof record ||
-        load_le32(record + AT_CHECK) != check_of(record, status))
+    uint8_t record[LONG_BYTES] = {0};
+    ssize_t size = S_ISDIR(status->st_mode)
+                       ? getxattr(fd_path(fd).text, CTIME_ATTRIBUTE, record, sizeof record)
+                       : fgetxattr(fd, CTIME_ATTRIBUTE, record, sizeof record);
+    if (size < SHORT_BYTES || load_le32(record + AT_CHECK) != check_of(record, status) ||
+        load_le32(record + AT_NANOSECONDS) >= NANOSECONDS ||
+        status->st_ctime > (time_t)load_le48(record + AT_STORED) + SLACK_SECONDS)
         return false;
-    *ctime = (struct timespec){(time_t)load_le48(record + AT_SECONDS),
-                               (long)load_le32(record + AT_NANOSECONDS)};
-    return ctime->tv_nsec < NANOSECONDS &&
-           status->st_ctime <= (time_t)load_le48(record + AT_STORED) + SLACK_SECONDS;
+    *identity = (struct identity){
+        {(time_t)load_le48(record + AT_SECONDS), (long)load_le32(record + AT_NANOSECONDS)},
+        load_le64(record + AT_NUMBER)};
+    return true;
 }
 
 static int set_record(const char *path, const uint8_t *record, const struct stat *status,
                       bool may_lift_mode)
 {
-    int error = check_call(setxattr(path, CTIME_ATTRIBUTE, record, RECORD_BYTES, 0));
+    size_t size = load_le64(record + AT_NUMBER) ? LONG_BYTES : SHORT_BYTES;
+    int error = check_call(setxattr(path, CTIME_ATTRIBUTE, record, size, 0));
     mode_t mode = status->st_mode & ALLPERMS;
     /* A change of mode may clear setgid for good. */
     if (error != -EACCES || !may_lift_mode || mode & (S_IWUSR | S_ISGID) ||
         chmod(path, mode | S_IWUSR) < 0)
         return error;
-    error = check_call(setxattr(path, CTIME_ATTRIBUTE, record, RECORD_BYTES, 0));
+    error = check_call(setxattr(path, CTIME_ATTRIBUTE, record, size, 0));
     return first_error(error, check_call(chmod(path, mode)));
 }
 
-int ctime_store(int fd, struct timespec ctime, bool may_lift_mode)
+int ctime_store(int fd, struct identity identity, bool may_lift_mode)
 {
     struct stat before;
     struct stat after;
     if (fstat(fd, &before) < 0)
         return last_error();
-    uint8_t record[RECORD_BYTES];
-    store_le48(record + AT_SECONDS, (uint64_t)ctime.tv_sec);
-    store_le32(record + AT_NANOSECONDS, (uint32_t)ctime.tv_nsec);
+    uint8_t record[LONG_BYTES];
+    store_le48(record + AT_SECONDS, (uint64_t)identity.ctime.tv_sec);
+    store_le32(record + AT_NANOSECONDS, (uint32_t)identity.ctime.tv_nsec);
+    store_le64(record + AT_NUMBER, identity.number);
     store_le48(record + AT_STORED, (uint64_t)time(NULL));
     store_le32(record + AT_CHECK, check_of(record, &before));
     struct fd_path path = fd_path(fd);
     int error = set_record(path.text, record, &before, may_lift_mode);
-    if (!error && fstat(fd, &after) == 0 && after.st_blocks > before.st_blocks)
-        (void)removexattr(path.text, CTIME_ATTRIBUTE); /* it is not worth a block */
-    return error;
+    if (error || fstat(fd, &after) < 0 || after.st_blocks <= before.st_blocks)
+        return error;
+    ctime_forget(fd); /* it is not worth a block */
+    return -ENOSPC;
+}
+
+void ctime_forget(int fd)
+{
+    (void)removexattr(fd_path(fd).text, CTIME_ATTRIBUTE);
 }

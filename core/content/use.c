@@ -60,17 +60,27 @@ int use_check(int fd, enum use use)
     return 0;
 }
 
-int use_check_name(int dir, const char *name, enum use use)
+static int check_by(int (*open_again)(int fd, int flags), int dir, const char *name, enum use use)
 {
     struct stat status;
     int path_fd = fd_open(dir, name, O_PATH, 0);
     bool is_file = path_fd >= 0 && fstat(path_fd, &status) == 0 && S_ISREG(status.st_mode);
-    int fd = is_file ? meta_force_open(path_fd, O_RDONLY | O_NONBLOCK) : -1;
+    int fd = is_file ? open_again(path_fd, O_RDONLY | O_NONBLOCK) : -1;
     bool is_leased = fd == -EWOULDBLOCK;
     int error = fd >= 0 ? use_check(fd, use) : 0;
     fd_close(fd);
     fd_close(path_fd);
     return is_leased ? -E_IN_USE : error;
+}
+
+int use_check_name(int dir, const char *name, enum use use)
+{
+    return check_by(meta_force_open, dir, name, use);
+}
+
+int use_check_openly(int dir, const char *name, enum use use)
+{
+    return check_by(fd_reopen, dir, name, use);
 }
 
 int use_check_companions(int dir, const char *name)

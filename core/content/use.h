@@ -18,6 +18,9 @@ int use_check(int fd, enum use use);
 /* The same by name. A file that is not there, or is not regular, is not in use. */
 int use_check_name(int dir, const char *name, enum use use);
 
+/* The same, but it lifts no mode to find out. */
+int use_check_openly(int dir, const char *name, enum use use);
+
 /* The same for the other files of a database, such as NAME and NAME-journal for NAME-wal. */
 int use_check_companions(int dir, const char *name);
 

@@ -13,6 +13,7 @@
 #include "core/maintain/totals.h"
 #include "core/store/books.h"
 #include "core/store/entry_content.h"
+#include "core/store/hold.h"
 #include "core/store/twins.h"
 #include "core/store/walk.h"
 
@@ -32,6 +33,13 @@ struct bad_range {
 static int note_failure(void *check, const char *path, int error)
 {
     return job_fail(((struct check *)check)->job, path, error);
+}
+
+/* Under a mount, an entry may go while it is looked at. */
+static int note_unless_gone(struct check *check, const char *path, int error)
+{
+    bool is_gone = error == -ENOENT || error == -ENOTDIR || error == -ELOOP || error == -EINVAL;
+    return is_gone && check->store->host ? 0 : note_failure(check, path, error);
 }
 
 static void report_range(struct check *check, struct content *content, const char *path,
@@ -97,7 +105,7 @@ static bool report_status(struct check *check, struct content *content, const ch
 static int check_file(struct check *check, const struct entry *entry, const char *path)
 {
     struct content *content;
-    int result = store_read_entry(check->store, entry, &content);
+    int result = store_glance_at_entry(check->store, entry, &content);
     check->files++;
     if (error_is_format(result) || result == -EIO) {
         finding_report(check, FINDING_DAMAGED, path, "all bytes: %s", error_text(result));
@@ -123,7 +131,29 @@ static int check_file(struct check *check, const struct entry *entry, const char
     return MIN(result, 0);
 }
 
-static void check_twin(struct check *check, const struct entry *entry, const char *path)
+static void ignore_finding(struct job *job, enum finding kind, const char *path, const char *text)
+{
+    (void)job, (void)kind, (void)path, (void)text;
+}
+
+/* Under a mount, a blob may seem damaged while it is written. Such a one is read again, held. */
+static int check_served_file(struct check *check, const struct entry *entry, const char *path)
+{
+    struct check trial = {check->store, check->job, ignore_finding, .out = -1};
+    int error = check_file(&trial, entry, path);
+    if (error == -ECANCELED || (!error && trial.damaged + trial.unfinished == 0)) {
+        check->files++;
+        check->bytes += trial.bytes;
+        return error;
+    }
+    struct hold hold;
+    error = hold_to_read(&hold, check->store, folder_above(entry), entry->name);
+    if (!error && S_ISREG(hold.entry.status.st_mode))
+        error = check_file(check, &hold.entry, path);
+    return first_error(error, hold_release(&hold));
+}
+
+static void report_twin(struct check *check, const struct entry *entry, const char *path)
 {
     struct entry twin;
     if (twin_find(entry, &twin) < 0 && twin_find_packed(check->store, entry, &twin) < 0)
@@ -132,11 +162,27 @@ static void check_twin(struct check *check, const struct entry *entry, const cha
                   entry->status.st_uid == twin.status.st_uid &&
                   entry->status.st_gid == twin.status.st_gid;
     const char *name = twin.member ? "a packed entry" : twin.stored_name;
-    if (merges || twin_is_equal(check->store, entry, &twin))
+    if (merges || twin_is_void(check->store, entry, &twin) ||
+        twin_is_equal(check->store, entry, &twin))
         finding_report(check, FINDING_LEFTOVER, path, "%s is a hidden copy of it", name);
     else
         finding_report(check, FINDING_CONFLICT, path, "it hides %s, which differs", name);
     entry_close(&twin);
+}
+
+/* A mount has twins too, but only while it has the names locked. */
+static void check_twin(struct check *check, const struct entry *entry, const char *path)
+{
+    struct entry found;
+    if (twin_find(entry, &found) < 0 && twin_find_packed(check->store, entry, &found) < 0)
+        return;
+    entry_close(&found);
+    hold_names(check->store);
+    if (folder_find(check->store, folder_above(entry), entry->name, &found) == 0) {
+        report_twin(check, &found, path);
+        entry_close(&found);
+    }
+    hold_names_release(check->store);
 }
 
 /* A blob that rsync has not finished copying, or a desktop's own file in our folder of blobs. */
@@ -178,10 +224,11 @@ static int visit(void *context, const struct entry *entry, const char *path)
     if (is_litter(entry, path))
         finding_report(check, FINDING_LEFTOVER, path, "left by another tool");
     else if (S_ISREG(entry->status.st_mode))
-        error = check_file(check, entry, path);
+        error = (check->store->host && entry_is_blob(entry) ? check_served_file
+                                                            : check_file)(check, entry, path);
     else
         error = check_other(check, entry, path);
-    return error ? note_failure(check, path, error) : 0;
+    return error ? note_unless_gone(check, path, error) : 0;
 }
 
 static int leave(void *context, int dir, const char *path)
@@ -209,7 +256,7 @@ static int note_trouble(void *context, const char *path, int error)
 {
     struct check *check = context;
     if (!error_is_format(error))
-        return note_failure(check, path, error);
+        return note_unless_gone(check, path, error);
     finding_report(check, FINDING_DAMAGED, path, "some of its entries: %s", error_text(error));
     check->damaged++;
     return 0;
@@ -227,7 +274,7 @@ static int check_name(struct check *check, struct folder folder, const char *nam
     if (!*name || strcmp(name, ".") == 0)
         return walk_folder(check->store, folder, *name ? path : "", &walker);
     struct entry entry;
-    int error = strcmp(name, "..") ? folder_find(check->store, folder, name, &entry) : -EINVAL;
+    int error = folder_find(check->store, folder, name, &entry);
     if (error == -ENOENT && name_blob_stem(name)) {
         path[strlen(path) - strlen(BLOB_SUFFIX)] = '\0';
         error = folder_find(check->store, folder, name, &entry);
@@ -243,12 +290,11 @@ static int check_path(struct check *check, const char *given)
     char *path = strdup(given + strspn(given, "/"));
     for (size_t length = path ? strlen(path) : 0; length > 0 && path[length - 1] == '/';)
         path[--length] = '\0';
-    bool climbs = path && (strstr(path, "/../") || !strncmp(path, "../", 3));
+    bool climbs = path && path_climbs(path);
     const char *name;
     struct folder folder = {-1, 0};
-    int error = path && !climbs
-                    ? folder_open_parent(check->store, check->store->top, path, &name, &folder)
-                    : -EINVAL;
+    int error = path && !climbs ? folder_open_parent(check->store, check->top, path, &name, &folder)
+                                : -EINVAL;
     if (!error)
         error = check_name(check, folder, name, path);
     fd_close(folder.fd);
@@ -266,19 +312,33 @@ static int check_stranded(void *context, struct folder folder, const char *name)
     return walk_folder(check->store, folder, name, &walker);
 }
 
+static int count_only(void *context, struct folder folder, const char *name,
+                      struct content *nameless)
+{
+    (void)context, (void)folder, (void)name, (void)nameless;
+    return 0;
+}
+
+/* A folder that was moved during the walk would seem to be stranded. */
 static int check_all(struct check *check)
 {
     struct store *store = check->store;
-    bool has_packs = store->catalog && !store->is_part;
+    struct host *host = store->host;
+    bool has_packs = store->catalog && !check->is_part;
     struct table reached;
     struct walker walker = walker_of(check);
     walker.reached = &reached;
     if (has_packs)
         check_packs(check);
+    if (host)
+        host->watch_moves(host, true);
     int error = table_init(&reached);
     if (!error)
-        error = walk_folder(store, store->top, "", &walker);
-    if (!error && has_packs)
+        error = walk_folder(store, check->top, "", &walker);
+    bool has_moves = host && host->revisit(host, count_only, NULL) != 0;
+    if (host)
+        host->watch_moves(host, false);
+    if (!error && has_packs && !has_moves)
         error = stranded_visit(store, &reached, check_stranded, check);
     table_free_notes(&reached);
     return error;
@@ -286,15 +346,20 @@ static int check_all(struct check *check)
 
 int check_run(struct check *check, const char *const *paths, int count)
 {
-    check_books(check);
-    if (!check->store->is_part)
+    int error = folder_open_path(check->store, check->part, &check->top);
+    check->is_part = check->store->is_part || (check->part && *check->part);
+    if (!error)
+        check_books(check);
+    if (!error && !check->is_part)
         check_leftovers(check);
-
-    job_begin(check->job, "checking", count == 0 ? totals_of_coded(check->store, check->job) : 0,
-              true);
-    int error = count == 0 ? check_all(check) : 0;
+    job_begin(check->job, "checking",
+              count == 0 && !error ? totals_of_coded(check->store, check->top, check->job) : 0,
+              IN_BYTES);
+    if (!error && count == 0)
+        error = check_all(check);
     for (int i = 0; i < count && !error; i++)
         error = check_path(check, paths[i]);
     job_end(check->job);
+    fd_close(check->top.fd);
     return !error && check->out >= 0 ? check_call(syncfs(check->out)) : error;
 }

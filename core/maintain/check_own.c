@@ -91,7 +91,8 @@ static void list_leftovers(struct check *check, const char *folder, const char *
 
 void check_leftovers(struct check *check)
 {
-    list_leftovers(check, TEMP_FOLDER, "a temporary file, which the next mount removes");
+    if (!check->store->host) /* a mount is using its own */
+        list_leftovers(check, TEMP_FOLDER, "a temporary file, which the next mount removes");
     list_leftovers(check, KEPT_FOLDER,
                    "content that was set aside; delete it if you do not need it");
 }
@@ -126,7 +127,7 @@ static void check_pack(struct check *check, struct pack *pack)
                           : "a bad sector; " MENDABLE);
 }
 
-static void list_dropped(struct check *check, const struct catalog *catalog)
+static void list_dropped(struct check *check, struct catalog *catalog)
 {
     struct names names = {0};
     if (catalog->dir >= 0)
@@ -142,7 +143,7 @@ static void list_dropped(struct check *check, const struct catalog *catalog)
 
 void check_packs(struct check *check)
 {
-    const struct catalog *catalog = check->store->catalog;
+    struct catalog *catalog = check->store->catalog;
     if (catalog->file_error || catalog->file_is_flawed)
         report_damage(check, STORE_FOLDER "/" CATALOG_FILE,
                       catalog->file_error

@@ -4,6 +4,9 @@
 #include "core/maintain/migrate.h"
 #include "core/store/guard.h"
 #include "core/train/learn.h"
+#include "core/train/train.h"
+
+enum { WORTH_RECODING_PERCENT = 10 };
 
 bool compress_needs_book(struct store *store)
 {
@@ -14,19 +17,46 @@ bool compress_needs_book(struct store *store)
     return needs;
 }
 
-int compress_train(struct store *store, size_t sample_bytes, bool for_packs, struct job *job)
-{
+struct training {
+    struct work *work;
+    size_t sample_bytes;
+    bool for_packs;
     struct learned learned;
-    int error = learn_book_of_tree(store->root, sample_bytes, for_packs, job, &learned);
-    if (!error)
-        error = guard_switch_book(store, &learned.file, learned.codec);
-    learned_free(&learned);
-    return error;
+};
+
+/* Returns 1 if the new book pays. */
+static int learn(void *context)
+{
+    struct training *training = context;
+    struct work *work = training->work;
+    struct learned *learned = &training->learned;
+    int error = learn_book_of_tree(work->store->root, training->sample_bytes, training->for_packs,
+                                   work->job, learned);
+    if (error || !work->habits || compress_needs_book(work->store))
+        return first_error(error, 1);
+    struct codec *current = coder_writing(work->coder);
+    int64_t now = train_estimate(&learned->sample, current, work->job);
+    codec_free(current);
+    int64_t then = now < 0 ? now : train_estimate(&learned->sample, learned->codec, work->job);
+    if (then < 0)
+        return (int)then;
+    return then + (int64_t)learned->file.size <= now - now / 100 * WORTH_RECODING_PERCENT;
 }
 
-int compress_changed(struct store *store, struct job *job, uint64_t since_ms)
+int compress_train(struct work *work, size_t sample_bytes, bool for_packs)
 {
-    struct plan plan = {store, job, .kind = CONTENT_BLOB, .since_ms = since_ms};
+    struct training training = {work, sample_bytes, .for_packs = for_packs};
+    int result = job_idly(work->job, learn, &training);
+    if (result > 0)
+        result =
+            first_error(work_switch_book(work, &training.learned.file, training.learned.codec), 1);
+    learned_free(&training.learned);
+    return result;
+}
+
+int compress_changed(struct work *work, uint64_t since_ms)
+{
+    struct plan plan = {work, CONTENT_BLOB, .since_ms = since_ms};
     int error = plan_clear_twins(&plan);
     if (!error)
         error = plan_make(&plan);
@@ -34,12 +64,13 @@ int compress_changed(struct store *store, struct job *job, uint64_t since_ms)
         error = migrate(&plan);
     plan_free(&plan);
     /* The blobs that it took over from an interrupted run may have another book. */
-    if (!error && job->failures == 0 && plan.adopted)
-        error = compress_tree(store, job);
+    if (!error && work->job->failures == 0 && plan.adopted)
+        error = compress_changed(work, 0);
     return first_error(error, plan.count > 0);
 }
 
-int compress_tree(struct store *store, struct job *job)
+int compress_tree(struct work *work)
 {
-    return first_error(compress_changed(store, job, 0), 0);
+    int result = compress_needs_book(work->store) ? compress_train(work, 0, false) : 0;
+    return first_error(result < 0 ? result : compress_changed(work, 0), 0);
 }

@@ -28,7 +28,8 @@ int conversion_build(struct conversion *conversion, struct content *source, stru
     if (error)
         return error;
     conversion->has_result = true;
-    error = content_copy(source, scan, conversion->kind, store->coder, result->fd);
+    error = content_copy(source, scan, conversion->kind,
+                         conversion->coder ? conversion->coder : store->coder, result->fd);
     if (!error && conversion->kind == CONTENT_BLOB && content_is_coded(source))
         error = change_size(result->fd, &conversion->before);
     if (!error)

@@ -22,6 +22,7 @@ struct conversion {
     struct stat before;     /* the status of the old form */
     bool syncs_itself;      /* or else the caller syncs the whole disk between the steps */
 
+    struct coder *coder;    /* NULL for that of the store */
     struct content *source; /* set it if the caller keeps the old form open throughout */
     struct temp result;
     struct stat result_status;

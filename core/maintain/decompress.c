@@ -93,6 +93,7 @@ static int restore_names(int dir, bool reserved_too)
             error = check_call(unlinkat(dir, name, AT_REMOVEDIR));
     }
     fd_close(aside);
+    ctime_forget(dir);
     meta_restore(dir, &kept);
     return error;
 }
@@ -147,21 +148,36 @@ static int leave_needed_books(struct store *store, struct job *job)
     return error;
 }
 
-static int decode_all(struct store *store, struct job *job)
+static int make_plain(struct work *work)
 {
-    struct plan plan = {store, job, .kind = CONTENT_PLAIN};
-    int error = unpack_tree(store, job);
+    struct store *store = work->store;
+    struct plan plan = {work, .kind = CONTENT_PLAIN};
+    int error = unpack_tree(work);
     if (!error)
         error = plan_clear_twins(&plan);
-    if (!error)
-        error = keep_strangers(store);
-    if (!error)
-        error = surface_kept(store, job);
+    if (!error && work_is_whole(work) && !(error = keep_strangers(store)))
+        error = surface_kept(store, work->job);
     if (!error)
         error = plan_make(&plan);
     if (!error)
         error = migrate(&plan);
     plan_free(&plan);
+    return error;
+}
+
+int decompress_part(struct store *store, const char *part, struct job *job)
+{
+    struct work work = {store, job, .part = part};
+    int error = store_begin(store, NULL, 0);
+    if (!error && !(error = work_begin(&work)))
+        error = make_plain(&work);
+    work_end(&work);
+    return error;
+}
+
+static int decode_all(struct store *store, struct job *job)
+{
+    int error = decompress_part(store, NULL, job);
     if (error || job->failures > 0 || (error = leave_needed_books(store, job)))
         return error;
     int leaving = store_touch(store, LEAVING_FILE);
@@ -187,9 +203,7 @@ static int leave(struct store *store, struct job *job)
 
 int decompress_tree(struct store *store, struct job *job)
 {
-    int error = 0;
-    if (!store_has(store, LEAVING_FILE) && !(error = store_begin(store, NULL, 0)))
-        error = decode_all(store, job);
+    int error = store_has(store, LEAVING_FILE) ? 0 : decode_all(store, job);
     return error || job->failures > 0 ? error : leave(store, job);
 }
 

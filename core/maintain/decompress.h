@@ -14,6 +14,9 @@
  */
 int decompress_tree(struct store *store, struct job *job);
 
+/* Only the first half, for one folder. The rest of the store stays as it is. */
+int decompress_part(struct store *store, const char *part, struct job *job);
+
 /*
  * For a tree with no folder of ours, in a store that has begun: 1 if that folder seems to have been
  * lost, 0 if not. A tree that was moved out may hold a few .hcz files of the user's own. If blobs

@@ -13,5 +13,6 @@ void finding_report(struct check *check, enum finding kind, const char *path, co
     va_end(arguments);
     check->conflicts += kind == FINDING_CONFLICT;
     check->leftovers += kind == FINDING_LEFTOVER;
+    check->unfinished += kind == FINDING_UNFINISHED;
     check->on_finding(check->job, kind, path, text);
 }

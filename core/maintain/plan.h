@@ -3,7 +3,9 @@
 #define HUFFFS_PLAN_H
 
 #include "core/base/table.h"
+#include "core/content/ctime.h"
 #include "core/maintain/convert.h"
+#include "core/maintain/work.h"
 
 struct planned {
     struct table_link by_id;
@@ -11,19 +13,19 @@ struct planned {
     enum content_kind kind; /* of its old form */
     bool is_remote; /* it lies on a filesystem that is mounted inside the backing directory */
     uint64_t size;
-    struct timespec ctime; /* as programs see it */
+    struct identity identity; /* as programs see it */
+    bool is_open;             /* in the mount, for reading */
 
     struct conversion conversion;
     size_t retired; /* how many names have lost their old form */
     int refusal;    /* why it may not be converted, or 0 */
     bool failed;
-    bool was_recoded_in_place;
+    bool needs_recoding_in_place;
 };
 
-/* Set the first four fields, and zeros for the rest. Files that fail are told to the job. */
+/* Set the first three fields, and zeros for the rest. Files that fail are told to the work. */
 struct plan {
-    struct store *store;
-    struct job *job;
+    struct work *work;
     enum content_kind kind; /* the form that they are to get */
     uint64_t since_ms;      /* if not 0, blobs that have not changed since then are left out */
 

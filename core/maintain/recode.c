@@ -11,6 +11,9 @@
 
 enum { SLIGHT_ONE_IN = 8 }; /* of the blocks */
 
+/* Unasked work rewrites a blob when so much of it gains, and so writes each byte only so often. */
+enum { WORTHWHILE_ONE_IN = 3 };
+
 struct recoding {
     struct content *content;
     enum effort effort;
@@ -21,13 +24,14 @@ struct recoding {
     enum recode_need need;
     uint64_t blocks;
     uint64_t needy_blocks;
-    bool is_sure_to_gain;
+    uint64_t bytes;
+    uint64_t gaining_bytes; /* of blocks that are sure to gain */
 };
 
-static struct recoding start_recoding(struct store *store, struct content *content)
+static struct recoding start_recoding(struct work *work, struct content *content)
 {
-    struct codec *book = coder_writing(store->coder);
-    struct recoding recoding = {content, effort_of(store->coding_flags), book != NULL,
+    struct codec *book = coder_writing(work->coder);
+    struct recoding recoding = {content, work->effort, book != NULL,
                                 .book_id = book ? codec_id(book) : 0};
     codec_free(book);
     return recoding;
@@ -61,16 +65,21 @@ static int count_block(void *context, uint64_t block, const uint8_t *stored, siz
     recoding->need = MAX(recoding->need, need);
     recoding->blocks++;
     recoding->needy_blocks += need != RECODE_NO;
-    recoding->is_sure_to_gain |= gains;
+    recoding->bytes += size;
+    recoding->gaining_bytes += gains ? size : 0;
     return 0;
 }
 
-int recode_need(struct store *store, struct content *content, bool *is_slight)
+int recode_need(struct work *work, struct content *content, bool *is_slight)
 {
-    struct recoding recoding = start_recoding(store, content);
+    struct recoding recoding = start_recoding(work, content);
     int error = usage_scan(content, count_block, &recoding);
     enum recode_need need = content_status(content).stored.mended ? RECODE_ALWAYS : recoding.need;
-    *is_slight = need == RECODE_IF_SMALLER && recoding.is_sure_to_gain &&
+    if (work->habits && need == RECODE_IF_SMALLER &&
+        (content_size(content) <= PACKED_FILE_MAX_BYTES ||
+         recoding.gaining_bytes < recoding.bytes / WORTHWHILE_ONE_IN))
+        need = RECODE_NO; /* a small one is coded anew when it is packed */
+    *is_slight = need == RECODE_IF_SMALLER && recoding.gaining_bytes > 0 &&
                  recoding.needy_blocks <= recoding.blocks / SLIGHT_ONE_IN;
     return first_error(error, (int)need);
 }
@@ -105,10 +114,10 @@ static int rewrite_group(void *context, uint64_t block, const uint8_t *text, siz
     return error;
 }
 
-static int rewrite(struct store *store, struct content *content, struct scan *scan)
+static int rewrite(struct work *work, struct content *content, struct scan *scan)
 {
     uint64_t length = content_status(content).stored.length;
-    struct recoding recoding = start_recoding(store, content);
+    struct recoding recoding = start_recoding(work, content);
     int error = content_scan(content, scan, rewrite_group, &recoding);
     if (error) {
         content_abandon(content);
@@ -121,15 +130,16 @@ static int rewrite(struct store *store, struct content *content, struct scan *sc
                : error;
 }
 
-int recode_in_place(struct store *store, const struct entry *entry, struct scan *scan)
+int recode_in_place(struct work *work, const struct entry *entry, struct scan *scan)
 {
+    struct store *store = work->store;
     struct content *content;
     struct meta_kept kept;
-    int error = store_change_entry(store, entry, &content);
+    int error = store_change_entry(store, work->coder, entry, &content);
     int fd = error ? error : content_duplicate_fd(content);
     error = fd < 0 ? fd : meta_keep(fd, &kept);
     if (!error && !(error = recovery_note_mtime(store, &kept.status))) {
-        error = rewrite(store, content, scan);
+        error = rewrite(work, content, scan);
         if (content_status(content).stored.unsettled)
             marker_note_failed_write(store);
         meta_restore(fd, &kept);

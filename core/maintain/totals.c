@@ -16,7 +16,7 @@ uint64_t totals_of_entry(struct store *store, const struct entry *entry)
     if (entry_kind(entry) != CONTENT_BLOB)
         return (uint64_t)entry->status.st_size;
     struct content *content;
-    uint64_t size = store_read_entry(store, entry, &content) == 0 ? content_size(content) : 0;
+    uint64_t size = store_glance_at_entry(store, entry, &content) == 0 ? content_size(content) : 0;
     (void)content_close(content);
     return size;
 }
@@ -30,11 +30,11 @@ static int count(void *context, const struct entry *entry, const char *path)
     return 0;
 }
 
-uint64_t totals_of_coded(struct store *store, struct job *job)
+uint64_t totals_of_coded(struct store *store, struct folder folder, struct job *job)
 {
     struct total total = {store, 0};
     if (job->wants_totals)
-        (void)walk_folder(store, store->top, "",
+        (void)walk_folder(store, folder, "",
                           &(struct walker){count, .context = &total, .job = job});
     return total.bytes;
 }

@@ -9,7 +9,7 @@ uint64_t totals_of_entry(struct store *store, const struct entry *entry);
 
 /* The content of all blobs and packed files, in bytes. It is 0, at no cost, unless the job wants
  * totals. */
-uint64_t totals_of_coded(struct store *store, struct job *job);
+uint64_t totals_of_coded(struct store *store, struct folder folder, struct job *job);
 
 /* What du counts for a folder, as far as it can be read. */
 uint64_t totals_on_disk(const char *path);

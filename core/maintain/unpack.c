@@ -31,6 +31,7 @@ struct item {
 struct unpacking {
     struct store *store;
     struct job *job;
+    const char *part;   /* NULL for all */
     struct table tried; /* the numbers of members */
     uint64_t total_bytes;
     struct item items[BATCH_ENTRIES];
@@ -128,9 +129,9 @@ static int fail(void *run, const char *path, int error)
 static int run_rounds(struct unpacking *run)
 {
     struct store *store = run->store;
-    const struct walker walker = {gather, fail, run, .job = run->job};
+    const struct walker walker = {gather, fail, run, .job = run->job, .part = run->part};
     int error = 0;
-    job_begin(run->job, "unpacking", run->total_bytes, true);
+    job_begin(run->job, "unpacking", run->total_bytes, IN_BYTES);
     for (size_t before = SIZE_MAX; !error && run->tried.count != before;) {
         before = run->tried.count;
         error = run_batch(run, walk_folder(store, store->top, "", &walker));
@@ -155,11 +156,12 @@ static int prepare(struct unpacking *run)
 {
     struct store *store = run->store;
     struct table reached;
-    const struct walker walker = {prepare_entry, fail, run, .job = run->job, .reached = &reached};
+    const struct walker walker = {prepare_entry,      fail, run, .job = run->job, .part = run->part,
+                                  .reached = &reached};
     int error = first_error(table_init(&reached), packs_load_all(store, run->job));
     if (!error)
         error = walk_folder(store, store->top, "", &walker);
-    if (!error && run->job->failures == 0)
+    if (!error && !run->part && run->job->failures == 0)
         error = stranded_rescue(store, &reached, run->job);
     table_free_notes(&reached);
     return error;
@@ -167,7 +169,7 @@ static int prepare(struct unpacking *run)
 
 static int remove_note(void *run, int dir, const char *path)
 {
-    int error = note_remove(dir);
+    int error = walk_is_within(path, ((struct unpacking *)run)->part) ? note_remove(dir) : 0;
     return error ? fail(run, path, error) : 0;
 }
 
@@ -189,18 +191,23 @@ static int clear_up(struct unpacking *run)
 {
     struct store *store = run->store;
     int error = packs_drop_dead(store);
-    if (error || run->job->failures > 0)
+    if (error || run->job->failures > 0 || (error = catalog_sync(store->catalog)))
         return error;
-    if (store->catalog->count > 0)
+    if (!run->part && store->catalog->count > 0)
         return -E_DAMAGED; /* folders that hold each other */
-    error = walk_tree(
-        store->root, "",
-        &(struct walker){.trouble = fail, .context = run, .leave = remove_note, .job = run->job});
-    return error ? error : remove_folder(store);
+    error = walk_tree(store->root, "",
+                      &(struct walker){.trouble = fail,
+                                       .context = run,
+                                       .leave = remove_note,
+                                       .job = run->job,
+                                       .part = run->part});
+    return error || run->part ? error : remove_folder(store);
 }
 
-int unpack_tree(struct store *store, struct job *job)
+int unpack_tree(struct work *work)
 {
+    struct store *store = work->store;
+    struct job *job = work->job;
     if (!store->catalog)
         return 0;
     struct unpacking *run = calloc(1, sizeof *run);
@@ -208,6 +215,7 @@ int unpack_tree(struct store *store, struct job *job)
         return -ENOMEM;
     run->store = store;
     run->job = job;
+    run->part = work_is_whole(work) ? NULL : work->part;
     int error = table_init(&run->tried);
     if (!error)
         error = prepare(run);

@@ -2,12 +2,13 @@
 #ifndef HUFFFS_UNPACK_H
 #define HUFFFS_UNPACK_H
 
+#include "core/maintain/work.h"
 #include "core/store/store.h"
 
 /*
- * The store must be a writer's, and have begun. Unless an entry fails, which is told to the job, no
- * pack and no note is left. After a kill, the next run goes on from where it was.
+ * No mount may be serving the store. Unless an entry fails, no member and no note is left in the
+ * work's part. After a kill, the next run goes on from where it was.
  */
-int unpack_tree(struct store *store, struct job *job);
+int unpack_tree(struct work *work);
 
 #endif

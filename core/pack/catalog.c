@@ -12,7 +12,8 @@ struct catalog *catalog_new(void)
 {
     struct catalog *catalog = malloc(sizeof *catalog);
     if (catalog)
-        *catalog = (struct catalog){.dir = -ENOENT, .next_number = TOP_FOLDER + 1};
+        *catalog = (struct catalog){
+            .dir = -ENOENT, .lock = PTHREAD_MUTEX_INITIALIZER, .next_number = TOP_FOLDER + 1};
     if (catalog && table_init(&catalog->parts) == 0)
         return catalog;
     free(catalog);
@@ -39,12 +40,16 @@ struct part *catalog_parts(const struct catalog *catalog, uint64_t folder)
 
 int catalog_add(struct catalog *catalog, struct pack *pack)
 {
-    if (array_reserve(&catalog->packs, &catalog->capacity, catalog->count + 1,
-                      sizeof(struct pack *)) < 0) {
+    pthread_mutex_lock(&catalog->lock);
+    int error = array_reserve(&catalog->packs, &catalog->capacity, catalog->count + 1,
+                              sizeof(struct pack *));
+    if (!error)
+        catalog->packs[catalog->count++] = pack;
+    pthread_mutex_unlock(&catalog->lock);
+    if (error) {
         pack_free(pack);
-        return -ENOMEM;
+        return error;
     }
-    catalog->packs[catalog->count++] = pack;
     catalog->next_pack = MAX(catalog->next_pack, pack->number + 1);
     catalog->file_is_behind = true;
     for (struct part *part = pack->parts; part && part < pack->parts + pack->part_count; part++) {
@@ -52,10 +57,11 @@ int catalog_add(struct catalog *catalog, struct pack *pack)
             table_remove(&catalog->parts, &part->older->by_folder);
         table_add(&catalog->parts, &part->by_folder, part->folder, 0);
     }
-    for (size_t i = 0; i < pack->roll.count; i++) {
-        const struct member *member = &pack->roll.members[i];
-        catalog->next_number = MAX(catalog->next_number, MAX(member->number, member->folder) + 1);
-    }
+    uint64_t next = catalog->next_number;
+    for (const struct member *member = pack->roll.members;
+         member && member < pack->roll.members + pack->roll.count; member++)
+        next = MAX(next, MAX(member->number, member->folder) + 1);
+    catalog->next_number = next;
     return 0;
 }
 
@@ -74,10 +80,12 @@ void catalog_drop(struct catalog *catalog, struct pack *pack)
         newer->older = part->older;
     }
     size_t kept = 0;
+    pthread_mutex_lock(&catalog->lock);
     for (size_t i = 0; i < catalog->count; i++)
         if (catalog->packs[i] != pack)
             catalog->packs[kept++] = catalog->packs[i];
     catalog->count = kept;
+    pthread_mutex_unlock(&catalog->lock);
     catalog->file_is_behind = true;
     pack_free(pack);
 }
@@ -88,19 +96,38 @@ bool catalog_knows(const struct catalog *catalog, uint64_t folder)
            folder < (catalog->first_number ? catalog->next_number : NUMBER_LIMIT);
 }
 
-static int by_number(const void *number, const void *pack)
+/* The oldest pack with at least this number, or NULL. */
+static struct pack *first_from(const struct catalog *catalog, uint64_t number)
 {
-    uint64_t a = *(const uint64_t *)number;
-    uint64_t b = (*(struct pack *const *)pack)->number;
-    return (a > b) - (a < b);
+    size_t low = 0;
+    for (size_t high = catalog->count; low < high;) {
+        size_t middle = (low + high) / 2;
+        if (catalog->packs[middle]->number < number)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low < catalog->count ? catalog->packs[low] : NULL;
 }
 
-struct pack *catalog_pack(const struct catalog *catalog, uint64_t number)
+struct pack *catalog_pack(struct catalog *catalog, uint64_t number)
 {
-    struct pack **found = catalog->count == 0 ? NULL
-                                              : bsearch(&number, catalog->packs, catalog->count,
-                                                        sizeof(struct pack *), by_number);
-    return found ? *found : NULL;
+    pthread_mutex_lock(&catalog->lock);
+    struct pack *pack = first_from(catalog, number);
+    pack = pack && pack->number == number ? pack : NULL;
+    pthread_mutex_unlock(&catalog->lock);
+    return pack;
+}
+
+struct pack *catalog_next(struct catalog *catalog, struct pack *previous)
+{
+    pthread_mutex_lock(&catalog->lock);
+    struct pack *pack = first_from(catalog, previous ? previous->number + 1 : 0);
+    if (pack)
+        pack->holds++;
+    pthread_mutex_unlock(&catalog->lock);
+    pack_free(previous);
+    return pack;
 }
 
 void catalog_mention(struct catalog *catalog, struct pack *pack, int error)
@@ -130,11 +157,16 @@ static int by_name(const void *name, const void *member)
     return strcmp(name, ((const struct member *)member)->name);
 }
 
+static struct member *search(const struct part *part, const char *name)
+{
+    return bsearch(name, part->members, part->count, sizeof *part->members, by_name);
+}
+
 static int find_in(struct catalog *catalog, struct part *part, const char *name,
                    struct member **member)
 {
     int error = catalog_load(catalog, part->pack);
-    *member = error ? NULL : bsearch(name, part->members, part->count, sizeof **member, by_name);
+    *member = error ? NULL : search(part, name);
     return *member && member_is_alive(*member) ? 0 : first_error(error, -ENOENT);
 }
 
@@ -146,6 +178,27 @@ int catalog_find(struct catalog *catalog, uint64_t folder, const char *name, str
         if (result == 0 || (result != -ENOENT && !error_is_format(result)))
             return result;
         error = error == -ENOENT ? result : error;
+    }
+    return error;
+}
+
+struct member *catalog_find_any(struct catalog *catalog, uint64_t folder, const char *name)
+{
+    struct member *member = NULL;
+    for (struct part *part = catalog_parts(catalog, folder); part && !member; part = part->older)
+        member = part->pack->loaded ? search(part, name) : NULL;
+    return member;
+}
+
+/* The first sync is for the newer member that may have taken the shadow's place. */
+int catalog_withdraw(struct catalog *catalog, uint64_t folder, const char *name)
+{
+    int error = 0;
+    for (struct part *part = catalog_parts(catalog, folder); part && !error; part = part->older) {
+        struct member *member = part->shadows > 0 ? search(part, name) : NULL;
+        if (member && member_is_shadow(member) && !(error = catalog_sync(catalog)) &&
+            !(error = member_kill(member)))
+            error = members_sync(part->pack);
     }
     return error;
 }
@@ -180,7 +233,7 @@ int catalog_count(struct catalog *catalog, uint64_t folder, struct census *censu
 int catalog_sync(struct catalog *catalog)
 {
     int error = 0;
-    for (size_t i = 0; catalog && i < catalog->count; i++)
-        error = first_error(error, members_sync(catalog->packs[i]));
+    for (struct pack *pack = NULL; catalog && (pack = catalog_next(catalog, pack));)
+        error = first_error(error, members_sync(pack));
     return error;
 }

@@ -9,7 +9,8 @@
  * takes effect when it gets its name, and a lost file is no lost data. It is dropped when its marks
  * are renamed, which needs no room on the disk.
  *
- * Reading is thread-safe. Adding and dropping packs need the catalog to themselves.
+ * Only one thread may add and drop packs, and no other may look into a folder meanwhile. All else
+ * is thread-safe.
  */
 #ifndef HUFFFS_CATALOG_H
 #define HUFFFS_CATALOG_H
@@ -26,20 +27,25 @@ typedef void catalog_logger(const char *format, ...) PRINTF_LIKE(1);
 struct catalog {
     int dir; /* the folder of packs, or an error */
     struct keeper keeper;
-    catalog_logger *log; /* may be NULL; it is told once of each pack that has trouble */
-    struct pack **packs; /* oldest first */
+    catalog_logger *log;  /* may be NULL; it is told once of each pack that has trouble */
+    pthread_mutex_t lock; /* over the next three, for those who do not add packs */
+    struct pack **packs;  /* oldest first */
     size_t count;
     size_t capacity;
-    struct table parts;        /* the newest of each folder */
-    uint64_t next_pack;        /* a pack below this number that is not listed was dropped */
-    uint64_t first_number;     /* where its numbers start; 0 if that was lost with the file */
-    uint64_t next_number;      /* above that of every member and folder there ever was */
-    uint64_t packed_at;        /* when the last whole run of packing ended, in ms since 1970 */
-    uint64_t packed_with;      /* the id of the book that was current then */
-    enum effort packed_effort; /* and the effort */
-    int file_error;            /* why its file could not be used, or 0 */
-    bool file_is_flawed;       /* it has a bad sector */
-    bool file_is_behind;       /* it does not list the packs as they are */
+    struct table parts;           /* the newest of each folder */
+    uint64_t next_pack;           /* a pack below this number that is not listed was dropped */
+    uint64_t first_number;        /* where its numbers start; 0 if that was lost with the file */
+    _Atomic uint64_t next_number; /* above that of every member and folder there ever was */
+    uint64_t packed_at;           /* when the last whole run of packing ended, in ms since 1970 */
+    uint64_t packed_with;         /* the id of the book that was current then */
+    enum effort packed_effort;    /* and the effort */
+    uint64_t numbered_since;      /* in ms since 1970; see core/store/numbers.h */
+    bool was_packed;              /* or else the directory has a catalog only for the best effort */
+    uint64_t trained_on;          /* the tree's bytes when a new book was last trained or tried */
+    uint64_t packed_since_training; /* in bytes */
+    int file_error;                 /* why its file could not be used, or 0 */
+    bool file_is_flawed;            /* it has a bad sector */
+    bool file_is_behind;            /* it does not list the packs as they are */
 };
 
 /* One with no packs. NULL if memory runs out. */
@@ -56,7 +62,11 @@ void catalog_drop(struct catalog *catalog, struct pack *pack);
 bool catalog_knows(const struct catalog *catalog, uint64_t folder);
 
 /* NULL if it has none of that number. */
-struct pack *catalog_pack(const struct catalog *catalog, uint64_t number);
+struct pack *catalog_pack(struct catalog *catalog, uint64_t number);
+
+/* Goes through the packs while they come and go. It holds each until the next call. Start with
+ * NULL. */
+struct pack *catalog_next(struct catalog *catalog, struct pack *previous);
 
 /* As pack_load(), and it logs trouble. */
 int catalog_load(struct catalog *catalog, struct pack *pack);
@@ -68,6 +78,13 @@ struct part *catalog_parts(const struct catalog *catalog, uint64_t folder);
 /* ENOENT only if every pack of the folder could be asked. */
 int catalog_find(struct catalog *catalog, uint64_t folder, const char *name,
                  struct member **member);
+
+/* The latest member that has had this name, dead or alive, in the packs that are loaded. Or NULL.
+ */
+struct member *catalog_find_any(struct catalog *catalog, uint64_t folder, const char *name);
+
+/* Call before a name is removed or moved: it kills its shadows for good, lest they come back. */
+int catalog_withdraw(struct catalog *catalog, uint64_t folder, const char *name);
 
 /* Kills every member of that name in the packs numbered under `below`. Returns 1 if there was one.
  */

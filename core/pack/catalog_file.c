@@ -17,9 +17,11 @@ int catalog_encode(const struct catalog *catalog, uint8_t **file, size_t *size)
 {
     struct column columns[COLUMNS] = {0};
     struct column stored = {0};
-    const uint64_t head[] = {catalog->next_pack,   catalog->first_number,
-                             catalog->next_number, catalog->packed_at,
-                             catalog->packed_with, effort_to_number(catalog->packed_effort),
+    const uint64_t head[] = {catalog->next_pack,      catalog->first_number,
+                             catalog->next_number,    catalog->packed_at,
+                             catalog->packed_with,    effort_to_number(catalog->packed_effort),
+                             catalog->numbered_since, catalog->was_packed,
+                             catalog->trained_on,     catalog->packed_since_training,
                              catalog->count};
     for (size_t i = 0; i < COUNT_OF(head); i++)
         column_put(&columns[PACKS], head[i]);
@@ -93,6 +95,10 @@ static int decode(struct catalog *catalog, struct column *stored)
     catalog->packed_at = column_get(&columns[PACKS]);
     catalog->packed_with = column_get(&columns[PACKS]);
     catalog->packed_effort = effort_from_number(column_get(&columns[PACKS]));
+    catalog->numbered_since = column_get(&columns[PACKS]);
+    catalog->was_packed = column_get(&columns[PACKS]);
+    catalog->trained_on = column_get(&columns[PACKS]);
+    catalog->packed_since_training = column_get(&columns[PACKS]);
     if (!error && (MAX(catalog->next_pack, catalog->next_number) > NUMBER_LIMIT ||
                    catalog->next_number <= TOP_FOLDER))
         error = -E_DAMAGED;

@@ -9,28 +9,80 @@
 #include <stdio.h>
 #include <unistd.h>
 
-struct attributes member_attributes(const struct member *member)
+struct attributes member_revised(const struct member *member, uint32_t *revision)
 {
     pthread_mutex_lock(&member->part->pack->lock);
     struct attributes attributes = member->attributes;
+    *revision = member->revision;
     pthread_mutex_unlock(&member->part->pack->lock);
     return attributes;
+}
+
+struct attributes member_attributes(const struct member *member)
+{
+    return member_revised(member, &(uint32_t){0});
+}
+
+static bool is_alive(const struct member *member)
+{
+    return !member->dead && !member->is_shadow;
 }
 
 bool member_is_alive(const struct member *member)
 {
     pthread_mutex_lock(&member->part->pack->lock);
-    bool alive = !member->dead;
+    bool alive = is_alive(member);
     pthread_mutex_unlock(&member->part->pack->lock);
     return alive;
 }
 
-void member_status(const struct member *member, struct stat *status)
+bool member_is_shadow(const struct member *member)
+{
+    pthread_mutex_lock(&member->part->pack->lock);
+    bool is_shadow = member->is_shadow;
+    pthread_mutex_unlock(&member->part->pack->lock);
+    return is_shadow;
+}
+
+bool member_is_needed(const struct member *member)
+{
+    pthread_mutex_lock(&member->part->pack->lock);
+    bool needed = !member->dead || member->is_shadow || member->users > 0;
+    pthread_mutex_unlock(&member->part->pack->lock);
+    return needed;
+}
+
+static void count_user(struct member *member, int change)
+{
+    if (!member)
+        return;
+    pthread_mutex_lock(&member->part->pack->lock);
+    member->users += (unsigned)change;
+    pthread_mutex_unlock(&member->part->pack->lock);
+}
+
+void member_hold(struct member *member)
+{
+    count_user(member, 1);
+}
+
+void member_release(struct member *member)
+{
+    count_user(member, -1);
+}
+
+uint64_t member_share(const struct member *member)
 {
     const struct pack *pack = member->part->pack;
+    uint64_t size = member->span.size;
+    return MIN(size * pack->sealed_bytes / MAX(pack->roll.text_bytes, 1), size);
+}
+
+void member_status(const struct member *member, struct stat *status)
+{
     struct attributes has = member_attributes(member);
     uint64_t size = member->span.size;
-    uint64_t share = MIN(size * pack->sealed_bytes / MAX(pack->roll.text_bytes, 1), size);
+    uint64_t share = member_share(member);
     *status = (struct stat){
         .st_ino = MEMBER_INODE_BASE + member->number,
         .st_mode = has.mode,
@@ -98,19 +150,52 @@ static int record(struct member *member, marks_writer *write_one)
     return error;
 }
 
-int member_kill(struct member *member)
+/* Keeps the counts of its part in step. */
+static void set_state(struct member *member, bool dead, bool is_shadow)
 {
     struct part *part = member->part;
+    uint32_t change = (uint32_t)(!dead && !is_shadow) - is_alive(member);
+    part->alive += change;
+    part->alive_folders += S_ISDIR(member->attributes.mode) ? change : 0;
+    part->shadows += (uint32_t)is_shadow - member->is_shadow;
+    member->dead = dead;
+    member->is_shadow = is_shadow;
+}
+
+void members_start_dead(struct pack *pack)
+{
+    for (size_t i = 0; i < pack->roll.count; i++)
+        set_state(&pack->roll.members[i], true, false);
+}
+
+int member_revive(struct member *member)
+{
+    pthread_mutex_lock(&member->part->pack->lock);
+    set_state(member, false, true);
+    int error = record(member, marks_write_death);
+    pthread_mutex_unlock(&member->part->pack->lock);
+    return error;
+}
+
+bool member_set_shadow(struct member *member, bool is_shadow)
+{
+    pthread_mutex_lock(&member->part->pack->lock);
+    set_state(member, member->dead, is_shadow);
+    bool alive = is_alive(member);
+    pthread_mutex_unlock(&member->part->pack->lock);
+    return alive;
+}
+
+int member_kill(struct member *member)
+{
     int error = 0;
-    pthread_mutex_lock(&part->pack->lock);
+    pthread_mutex_lock(&member->part->pack->lock);
     if (!member->dead) {
-        member->dead = true;
-        error = record(member, marks_write_death);
-        member->dead = !error;
-        part->alive -= !error;
-        part->alive_folders -= !error && S_ISDIR(member->attributes.mode);
+        set_state(member, true, member->is_shadow);
+        if ((error = record(member, marks_write_death)))
+            set_state(member, false, member->is_shadow);
     }
-    pthread_mutex_unlock(&part->pack->lock);
+    pthread_mutex_unlock(&member->part->pack->lock);
     return error;
 }
 
@@ -150,9 +235,13 @@ int members_sync(struct pack *pack)
         stamp(pack, fd);
     int error = fd < 0 ? fd : check_call(fdatasync(fd));
     fd_close(fd);
-    if (error) /* Linux drops what it failed to write, so a second sync would prove nothing */
+    if (error && pack->synced_changes >= changes)
+        return 0; /* another thread has synced the pack, and dropped it */
+    if (error)    /* Linux drops what it failed to write, so a second sync would prove nothing */
         error = members_rewrite_marks(pack);
-    if (!error)
-        pack->synced_changes = changes;
+    uint64_t synced = pack->synced_changes;
+    while (!error && synced < changes &&
+           !atomic_compare_exchange_weak(&pack->synced_changes, &synced, changes))
+        continue;
     return error;
 }

@@ -37,6 +37,7 @@ struct pack *pack_new(int dir, uint64_t number)
     if (pack) {
         pack->dir = dir;
         pack->number = number;
+        pack->holds = 1;
         pthread_mutex_init(&pack->lock, NULL);
     }
     return pack;
@@ -44,7 +45,7 @@ struct pack *pack_new(int dir, uint64_t number)
 
 void pack_free(struct pack *pack)
 {
-    if (!pack)
+    if (!pack || --pack->holds > 0)
         return;
     roll_free(&pack->roll);
     free(pack->parts);

@@ -31,6 +31,7 @@ struct part {
     uint32_t count;
     _Atomic uint32_t alive;
     _Atomic uint32_t alive_folders;
+    _Atomic uint32_t shadows;
 };
 
 struct pack {
@@ -38,6 +39,7 @@ struct pack {
     uint64_t number;
     struct part *parts; /* ascending; known before it is loaded if the catalog lists it */
     size_t part_count;
+    atomic_uint holds;
     uint64_t *subfolders; /* the numbers of its members that are folders; likewise */
     size_t subfolder_count;
     atomic_bool was_mentioned; /* in the log */
@@ -67,6 +69,7 @@ bool pack_parse_name(const char *name, const char *suffix, uint64_t *number);
 
 /* Reads nothing yet. NULL if memory runs out. */
 struct pack *pack_new(int dir, uint64_t number);
+/* Gives up a hold. It starts with one, and goes with the last. */
 void pack_free(struct pack *pack);
 
 /* Reads its roll and marks, unless that is done. E_NO_PACK if it is missing. */

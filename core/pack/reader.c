@@ -20,6 +20,8 @@ struct pack_reader {
     struct catalog *catalog;
     struct coder *coder;
     struct shelf shelves[SHELVES];
+    _Atomic uint64_t hits;
+    _Atomic uint64_t misses;
 };
 
 struct pack_reader *pack_reader_new(struct catalog *catalog, book_finder *find, void *context,
@@ -49,7 +51,9 @@ void pack_reader_free(struct pack_reader *reader)
 
 static int stock(struct pack_reader *reader, struct shelf *shelf, struct pack *pack, uint64_t block)
 {
-    if (shelf->size > 0 && shelf->pack == pack->number && shelf->block == block)
+    bool is_there = shelf->size > 0 && shelf->pack == pack->number && shelf->block == block;
+    ++*(is_there ? &reader->hits : &reader->misses);
+    if (is_there)
         return 0;
     if (!shelf->text && !(shelf->text = malloc(BLOCK_BUFFER_BYTES)))
         return -ENOMEM;
@@ -81,12 +85,18 @@ int pack_reader_read(struct pack_reader *reader, struct span span, void *to)
     return error;
 }
 
+void pack_reader_count(struct pack_reader *reader, uint64_t *hits, uint64_t *misses)
+{
+    *hits += reader->hits;
+    *misses += reader->misses;
+}
+
 int pack_reader_load_book(struct catalog *catalog, uint64_t id, unsigned coding_flags,
                           struct codec **codec)
 {
     int error = -E_NO_BOOK;
-    for (size_t i = 0; i < catalog->count && error; i++) {
-        struct pack *pack = catalog->packs[i];
+    struct pack *pack = NULL;
+    while (error && (pack = catalog_next(catalog, pack))) {
         struct book_file file;
         if (!pack->loaded || !pack_has_own_book(pack) || pack->roll.book_id != id)
             continue;
@@ -94,5 +104,6 @@ int pack_reader_load_book(struct catalog *catalog, uint64_t id, unsigned coding_
             error = book_file_unpack_to_read(&file, coding_flags, codec);
         free(file.bytes);
     }
+    pack_free(pack);
     return error;
 }

@@ -45,6 +45,7 @@ struct member {
     uint64_t folder;
     const char *name;
     uint64_t number;
+
     struct span span;
     struct xattrs xattrs;
     uint32_t hash; /* of its bytes, to find equal files by */
@@ -54,7 +55,11 @@ struct member {
     struct attributes attributes;
     bool dead;
 
+    bool is_shadow; /* see member.h */
+    unsigned users;
+
     struct part *part; /* see pack.h */
+    uint64_t inode;    /* the inode number that it had while it was loose, or 0; it never changes */
 };
 
 struct roll {

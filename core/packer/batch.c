@@ -18,44 +18,25 @@
 
 enum { MAX_XATTR_BYTES = ROLL_MAX_BYTES / 4 }; /* of loose files, which no weight has counted */
 
-struct loop {
-    struct batch *batch;
-    load_step *step;
-};
-
-static int run_row(void *context, size_t row, unsigned thread)
+static int check_unused(const struct work *work, const struct entry *entry,
+                        const struct parcel *parcel)
 {
-    (void)thread;
-    const struct loop *loop = context;
-    struct batch *batch = loop->batch;
-    const struct origin *origin = NULL;
-    for (size_t i = batch->starts[row]; i < batch->starts[row + 1] && !origin; i++)
-        origin = batch->loads[i].parcel->origin;
-    struct folder folder = {-1, 0};
-    bool is_open = origin && origin_open(batch->run, origin, &folder) == 0;
-    int error = 0;
-    for (size_t i = batch->starts[row]; i < batch->starts[row + 1] && !error; i++)
-        error = loop->step(batch, &batch->loads[i], is_open ? &folder : NULL);
-    fd_close(folder.fd);
-    return error;
+    enum use use = entry_is_blob(entry) ? USE_WRITING : USE_ANY;
+    if (work->store->host)
+        return parcel->is_open || entry_is_blob(entry)
+                   ? 0
+                   : use_check_openly(entry->dir, entry->stored_name, use);
+    int error = use_check_name(entry->dir, entry->stored_name, use);
+    return error || entry_is_blob(entry) ? error
+                                         : use_check_companions(entry->dir, entry->stored_name);
 }
 
-/* A folder has one thread, or our own descriptors would make its files seem to be in use. */
-int batch_for_each(struct batch *batch, load_step *step)
-{
-    return parallel_for(batch->rows, batch->run->job->threads, run_row,
-                        &(struct loop){batch, step});
-}
-
-static int read_file(struct store *store, const struct entry *entry, struct load *load, uint8_t *to)
+static int read_file(struct work *work, const struct entry *entry, struct load *load, uint8_t *to)
 {
     struct content *content = NULL;
-    int error = use_check_name(entry->dir, entry->stored_name,
-                               entry_is_blob(entry) ? USE_WRITING : USE_ANY);
-    if (!error && !entry_is_blob(entry))
-        error = use_check_companions(entry->dir, entry->stored_name);
+    int error = check_unused(work, entry, load->parcel);
     if (!error)
-        error = store_read_entry(store, entry, &content);
+        error = work_read_entry(work, entry, &content);
     int fd = error ? error : content_duplicate_fd(content);
     error = fd < 0 ? fd
                    : first_error(content_identify(content, &load->before),
@@ -72,13 +53,13 @@ static int read_file(struct store *store, const struct entry *entry, struct load
     return error;
 }
 
-static int read_link(struct store *store, const struct entry *entry, struct load *load, uint8_t *to)
+static int read_link(struct work *work, const struct entry *entry, struct load *load, uint8_t *to)
 {
     char target[PATH_MAX];
     int fd = entry_open(entry, O_PATH);
     int error = fd < 0 ? fd : member_meta_read_xattrs(fd, &load->xattrs);
     fd_close(fd);
-    int size = error ? error : store_read_link(store, entry, target);
+    int size = error ? error : store_read_link(work->store, entry, target);
     if (size <= 0 || (uint32_t)size != load->parcel->size)
         return first_error(size, -E_CHANGED);
     memcpy(to, target, (size_t)size);
@@ -88,17 +69,22 @@ static int read_link(struct store *store, const struct entry *entry, struct load
 
 static int load_loose(struct batch *batch, struct load *load, struct folder folder, uint8_t *to)
 {
-    struct store *store = batch->run->store;
+    struct work *work = batch->run->work;
+    const struct parcel *parcel = load->parcel;
     struct entry entry;
-    int error = entry_find(folder.fd, load->parcel->name, &entry);
+    int error = entry_find(folder.fd, parcel->name, &entry);
     if (error)
         return error;
     mode_t mode = entry.status.st_mode;
     load->member.attributes = member_meta_of(&entry.status);
-    load->member.attributes.ctime = store_entry_ctime(&entry);
+    load->member.inode = parcel->identity.number;
+    if (same_time(entry.status.st_ctim, parcel->stored_ctime))
+        load->member.attributes.ctime = parcel->identity.ctime;
     error = (S_ISREG(mode) || S_ISLNK(mode)) && entry.status.st_nlink == 1
-                ? (S_ISREG(mode) ? read_file : read_link)(store, &entry, load, to)
+                ? (S_ISREG(mode) ? read_file : read_link)(work, &entry, load, to)
                 : -E_CHANGED;
+    if (!error && work->store->host && !same_time(load->before.st_ctim, parcel->stored_ctime))
+        error = -E_CHANGED;
     entry_close(&entry);
     load->member.xattrs = (struct xattrs){load->xattrs.bytes, load->xattrs.size};
     batch->xattr_bytes += load->xattrs.size;
@@ -113,23 +99,31 @@ static int load_one(struct batch *batch, struct load *load, const struct folder 
     struct member *member = &load->member;
     uint8_t *to = batch->text + member->span.offset;
     int error = 0;
-    if (parcel->self) {
-        member->number = parcel->self->number;
-        member->attributes = member_meta_of(&parcel->self->status);
-        member->xattrs = (struct xattrs){parcel->self->xattrs.bytes, parcel->self->xattrs.size};
-    } else if (parcel->old) {
-        member->number = parcel->old->number;
-        member->attributes = member_attributes(parcel->old);
-        member->xattrs = parcel->old->xattrs;
-        if ((error = pack_reader_read(batch->run->store->reader, parcel->old->span, to)))
-            (void)job_fail(batch->run->job, parcel->name, error);
-    } else {
+    if (parcel->old && (error = pack_reader_read(batch->run->work->reader, parcel->old->span, to)))
+        (void)job_fail(batch->run->job, parcel->name, error);
+    else if (!parcel->old && !parcel->self)
         error = folder ? load_loose(batch, load, *folder, to) : -ENOENT;
-    }
     member->name = error ? NULL : parcel->name;
     member->hash =
         !error && parcel->size >= MEMBER_HASHED_BYTES ? checksum(to, parcel->size, 0) : 0;
     return job_check(batch->run->job);
+}
+
+/* A folder has one thread, or our own descriptors would make its files seem to be in use. */
+static int load_row(void *context, size_t row, unsigned thread)
+{
+    (void)thread;
+    struct batch *batch = context;
+    const struct origin *origin = NULL;
+    for (size_t i = batch->starts[row]; i < batch->starts[row + 1] && !origin; i++)
+        origin = batch->loads[i].parcel->origin;
+    struct folder folder = {-1, 0};
+    bool is_open = origin && origin_open(batch->run, origin, &folder) == 0;
+    int error = 0;
+    for (size_t i = batch->starts[row]; i < batch->starts[row + 1] && !error; i++)
+        error = load_one(batch, &batch->loads[i], is_open ? &folder : NULL);
+    fd_close(folder.fd);
+    return error;
 }
 
 /* Where bytes of some size and hash are stored. */
@@ -174,7 +168,7 @@ static bool is_copy_of(const struct batch *batch, struct span span, const uint8_
     if (span.pack == batch->number)
         return memcmp(batch->text + span.offset, bytes, span.size) == 0;
     uint8_t *stored = malloc(span.size);
-    bool is_equal = stored && pack_reader_read(batch->run->store->reader, span, stored) == 0 &&
+    bool is_equal = stored && pack_reader_read(batch->run->work->reader, span, stored) == 0 &&
                     memcmp(stored, bytes, span.size) == 0;
     free(stored);
     return is_equal;
@@ -201,9 +195,36 @@ static int make_roll(struct batch *batch)
         }
         if (member->number == 0)
             member->number = batch->run->store->catalog->next_number++;
+        load->index = roll->count;
         roll->members[roll->count++] = *member;
     }
     return error;
+}
+
+static int read_all(void *context)
+{
+    struct batch *batch = context;
+    int error = parallel_for(batch->rows, batch->run->job->threads, load_row, batch);
+    return error ? error : make_roll(batch);
+}
+
+/* Fills in what is known without reading. */
+static void describe(struct load *load)
+{
+    const struct origin *self = load->parcel->self;
+    const struct member *old = load->parcel->old;
+    struct member *member = &load->member;
+    if (self) {
+        member->number = self->number;
+        member->inode = self->inode;
+        member->attributes = member_meta_of(&self->status);
+        member->xattrs = (struct xattrs){self->xattrs.bytes, self->xattrs.size};
+    } else if (old) {
+        member->number = old->number;
+        member->inode = old->inode;
+        member->attributes = member_revised(old, &load->revision);
+        member->xattrs = old->xattrs;
+    }
 }
 
 int batch_load(struct batch *batch, const struct parcel *parcels)
@@ -217,14 +238,14 @@ int batch_load(struct batch *batch, const struct parcel *parcels)
         batch->loads[i].parcel = &parcels[i];
         batch->loads[i].member =
             (struct member){parcels[i].folder, .span = {batch->number, size, parcels[i].size}};
+        describe(&batch->loads[i]);
         size += parcels[i].size;
         if (i == 0 || parcels[i].folder != parcels[i - 1].folder)
             batch->starts[batch->rows++] = i;
     }
     batch->starts[batch->rows] = batch->count;
-    int error =
-        (batch->text = malloc((size_t)size + 1)) ? batch_for_each(batch, load_one) : -ENOMEM;
-    return error ? error : make_roll(batch);
+    batch->text = malloc((size_t)size + 1);
+    return batch->text ? job_idly(batch->run->job, read_all, batch) : -ENOMEM;
 }
 
 void batch_free(struct batch *batch)

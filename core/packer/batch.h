@@ -10,6 +10,8 @@ struct load {
     struct member member; /* with no name if the parcel is left out */
     struct column xattrs;
     struct stat before; /* of a loose file or symlink */
+    uint32_t revision;  /* of an old member */
+    size_t index;       /* in the roll */
 };
 
 /* Set the first three fields, and zeros for the rest. */
@@ -35,9 +37,5 @@ int batch_learn_copies(struct packing *run);
  */
 int batch_load(struct batch *batch, const struct parcel *parcels);
 void batch_free(struct batch *batch);
-
-/* Runs `step` for each load on all threads, with its real folder open if it is loose. */
-typedef int load_step(struct batch *batch, struct load *load, const struct folder *folder);
-int batch_for_each(struct batch *batch, load_step *step);
 
 #endif

@@ -1,6 +1,7 @@
 #include "core/packer/choose.h"
 
 #include "core/base/error.h"
+#include "core/store/folder.h"
 
 #include <stdlib.h>
 #include <sys/param.h>
@@ -12,12 +13,16 @@ enum {
     TINY_WEIGHT = 256 << 10
 };
 
+/* For unasked work. A pack costs some room whatever it holds: its parity and its marks. */
+enum { GREAT_WASTE_SHARE = 4, ALL_WASTE_SHARE = 9, PACK_OVERHEAD = 16 << 10, MERGED_AT_ONCE = 8 };
+
 /* What is still needed of a pack. */
 struct remainder {
     struct pack *pack;
     uint32_t *block_bytes; /* of each block's text */
     uint64_t members;
     uint64_t weight;
+    uint64_t waste;
 };
 
 static void add_span(struct remainder *remainder, struct span span)
@@ -46,13 +51,14 @@ static int is_needed(struct catalog *catalog, struct member *member)
                     ? 0
                     : catalog_find(catalog, member->folder, member->name, &found);
     if (error || found == member)
-        return first_error(error, 1);
+        return error == -ENOENT ? 0 : first_error(error, 1);
     return first_error(
         catalog_kill(catalog, member->folder, member->name, found->part->pack->number), 0);
 }
 
-static int measure(struct catalog *catalog, struct remainder *all, size_t count)
+static int measure(struct packing *run, struct remainder *all, size_t count)
 {
+    struct catalog *catalog = run->store->catalog;
     struct table spans;
     int result = table_init(&spans);
     for (struct remainder *own = all; own < all + count && result >= 0; own++) {
@@ -68,6 +74,7 @@ static int measure(struct catalog *catalog, struct remainder *all, size_t count)
                 add_span(holder, span);
             own->members++;
             own->weight += MAX(span.size, LEAST_WEIGHT);
+            result = first_error(result, job_advance(run->job, 0));
         }
     }
     table_free_notes(&spans);
@@ -90,16 +97,33 @@ static uint64_t wasted_bytes(const struct remainder *remainder)
     return waste;
 }
 
+static bool is_in_part(const struct packing *run, const struct pack *pack)
+{
+    bool is_in = work_is_whole(run->work);
+    for (size_t i = 0; i < pack->part_count && !is_in; i++)
+        is_in = table_find(&run->reached, pack->parts[i].folder, 0);
+    return is_in;
+}
+
 /* Returns 1 if so. */
-static int needs_rewriting(struct packing *run, const struct remainder *remainder)
+static int needs_rewriting(struct packing *run, struct remainder *remainder)
 {
     struct pack *pack = remainder->pack;
-    struct codec *book = coder_writing(run->store->coder);
+    struct codec *book = coder_writing(run->work->coder);
     bool has_old_book = book && pack->roll.has_book && !pack_has_own_book(pack) &&
                         pack->roll.book_id != codec_id(book);
     codec_free(book);
-    if (has_old_book || pack->roll.effort < effort_of(run->store->coding_flags) ||
-        wasted_bytes(remainder) >= MAX(pack->sealed_bytes / WASTE_SHARE, LEAST_WASTE))
+    if (!is_in_part(run, pack))
+        return 0;
+    remainder->waste = wasted_bytes(remainder);
+    if (has_old_book || pack->roll.effort < run->work->effort)
+        return 1;
+    if (run->work->habits) {
+        uint64_t overhead = run->count > 0 ? PACK_OVERHEAD : 0; /* it could join the new pack */
+        return pack->was_mended || remainder->waste + overhead >=
+                                       MAX(pack->sealed_bytes / GREAT_WASTE_SHARE, PACK_OVERHEAD);
+    }
+    if (remainder->waste >= MAX(pack->sealed_bytes / WASTE_SHARE, LEAST_WASTE))
         return 1;
     struct sealed_health health = {0};
     int error = pack_scrub(pack, &health);
@@ -141,13 +165,66 @@ static int doom_small_packs(struct packing *run, struct remainder *all, size_t c
     return MIN(result, 0);
 }
 
+static int by_waste_falling(const void *left, const void *right)
+{
+    const struct remainder *a = left;
+    const struct remainder *b = right;
+    uint64_t x = a->waste * b->pack->sealed_bytes;
+    uint64_t y = b->waste * a->pack->sealed_bytes;
+    return (x < y) - (x > y);
+}
+
+/* When all packs together waste too much, the worst go until half of that is left. */
+static int doom_wasteful_packs(struct packing *run, struct remainder *all, size_t count)
+{
+    uint64_t size = 0;
+    uint64_t waste = 0;
+    for (size_t i = 0; i < count; i++) {
+        size += all[i].pack->sealed_bytes;
+        waste += is_doomed(run, all[i].pack->number) ? 0 : all[i].waste;
+    }
+    uint64_t allowed = MAX(size / ALL_WASTE_SHARE, PACK_OVERHEAD);
+    if (waste <= allowed)
+        return 0;
+    qsort(all, count, sizeof *all, by_waste_falling);
+    int result = 0;
+    for (size_t i = 0; i < count && waste > allowed / 2 && result >= 0; i++)
+        if ((result = table_note(&run->doomed, all[i].pack->number, 0)) == 0)
+            waste -= all[i].waste;
+    return MIN(result, 0);
+}
+
+/* Merges the smallest packs when so many of them weigh about the same. A member so moves seldom. */
+static int doom_many_small_packs(struct packing *run, struct remainder *all, size_t count)
+{
+    size_t end = 0;
+    qsort(all, count, sizeof *all, by_weight);
+    for (size_t i = MERGED_AT_ONCE - 1; i < count && all[i].weight < SMALL_WEIGHT; i++)
+        if (all[i].weight <= MERGED_AT_ONCE / 2 * all[i + 1 - MERGED_AT_ONCE].weight)
+            end = i + 1;
+    int result = 0;
+    for (size_t i = 0; i < end && result >= 0; i++)
+        result = table_note(&run->doomed, all[i].pack->number, 0);
+    return MIN(result, 0);
+}
+
+static bool is_busy(struct store *store, struct member *member)
+{
+    struct entry entry;
+    return store->host &&
+           folder_find_packed(store, (struct folder){-1, member->folder}, member->name, &entry) ==
+               0 &&
+           hold_identify(store, &entry, &(struct identity){0}) == HOST_CHANGES;
+}
+
 static int add_parcels(struct packing *run, struct pack *pack)
 {
     int error = 0;
     for (struct member *member = pack->roll.members;
          member < pack->roll.members + pack->roll.count && !error; member++)
         if (member_is_alive(member) &&
-            (is_doomed(run, pack->number) || is_doomed(run, member->span.pack)))
+            (is_doomed(run, pack->number) || is_doomed(run, member->span.pack)) &&
+            !is_busy(run->store, member))
             error = parcel_add(run, (struct parcel){.size = member->span.size, .old = member},
                                member->name);
     return error;
@@ -166,15 +243,17 @@ int choose_packs(struct packing *run)
         result = all[i].block_bytes ? 0 : -ENOMEM;
     }
     if (result == 0)
-        result = measure(catalog, all, count);
+        result = measure(run, all, count);
 
-    job_begin(run->job, "checking packs", count, false);
+    job_begin(run->job, "checking packs", count, "packs");
     for (size_t i = 0; i < count && result >= 0; i++)
         if ((result = needs_rewriting(run, &all[i])) > 0)
             result = table_note(&run->doomed, all[i].pack->number, 0);
     job_end(run->job);
-    if (result >= 0)
+    if (result >= 0 && !run->work->habits)
         result = doom_small_packs(run, all, count);
+    else if (result >= 0 && !(result = doom_wasteful_packs(run, all, count)))
+        result = doom_many_small_packs(run, all, count);
     for (size_t i = 0; i < count && result == 0; i++)
         result = add_parcels(run, catalog->packs[i]);
 

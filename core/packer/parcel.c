@@ -26,9 +26,17 @@ int parcel_add(struct packing *run, struct parcel parcel, const char *name)
         !(parcel.name = strdup(name)))
         return -ENOMEM;
     run->parcels[run->count++] = parcel;
+    member_hold(parcel.old);
     run->bytes += parcel.size;
     run->weight += parcel_weight(&parcel);
     return 0;
+}
+
+void parcel_end(struct parcel *parcel)
+{
+    member_release(parcel->old);
+    free(parcel->name);
+    *parcel = (struct parcel){0};
 }
 
 static int by_place(const struct parcel *a, const struct parcel *b)
@@ -55,7 +63,7 @@ void parcels_sort(struct packing *run)
     size_t kept = 0;
     for (size_t i = 0; i < run->count; i++) {
         if (kept > 0 && by_place(&run->parcels[kept - 1], &run->parcels[i]) == 0)
-            free(run->parcels[i].name);
+            parcel_end(&run->parcels[i]);
         else
             run->parcels[kept++] = run->parcels[i];
     }
@@ -100,18 +108,30 @@ bool parcel_is_allowed(const struct packing *run, const struct stat *status,
            keeper_may_hold(keeper, &attributes, list);
 }
 
-void packing_free(struct packing *run)
+void packing_drop_parcels(struct packing *run)
 {
     for (size_t i = 0; i < run->origin_count; i++) {
+        run->origins[i]->stays = true;
+        run->origins[i]->gains_members = false;
+    }
+    while (run->count > 0)
+        parcel_end(&run->parcels[--run->count]);
+    run->bytes = run->weight = 0;
+}
+
+void packing_free(struct packing *run)
+{
+    packing_drop_parcels(run);
+    for (size_t i = 0; i < run->origin_count; i++) {
+        member_release(run->origins[i]->member);
         free(run->origins[i]->path);
         free(run->origins[i]->name);
         free(run->origins[i]->xattrs.bytes);
         free(run->origins[i]);
     }
-    for (size_t i = 0; i < run->count; i++)
-        free(run->parcels[i].name);
     free(run->origins);
     free(run->parcels);
     table_free_notes(&run->doomed);
+    table_free_notes(&run->reached);
     table_free_notes(&run->copies);
 }

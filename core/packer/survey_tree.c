@@ -1,5 +1,6 @@
 #include "core/packer/survey_tree.h"
 
+#include "core/base/clock.h"
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/base/memory.h"
@@ -7,6 +8,7 @@
 #include "core/content/meta.h"
 #include "core/maintain/stranded.h"
 #include "core/maintain/totals.h"
+#include "core/store/numbers.h"
 #include "core/store/packs.h"
 #include "core/store/twins.h"
 #include "core/store/walk.h"
@@ -16,6 +18,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
+#include <unistd.h>
 
 /*
  * A folder stays real if it holds this many times its own size. That costs next to nothing, and the
@@ -55,8 +58,32 @@ static bool can_become_member(const struct packing *run, struct origin *origin, 
     return can;
 }
 
-/* The keeper may not be allowed into another's folder, and so may not keep what lies below it. */
-static int add_folder(struct survey *survey, const struct entry *entry, bool has_twin)
+/* Whether it has been left alone for long enough. The identity is as programs see it. */
+static bool is_ready(struct work *work, const struct entry *entry, enum use_in_host use,
+                     struct identity identity)
+{
+    if (work->habits && !habits_allow_packing(work->store, work->habits, entry,
+                                              time_in_ms(identity.ctime), time_in_ms(work->began)))
+        return false;
+    return use != HOST_CHANGES &&
+           (S_ISDIR(entry->status.st_mode) || work_can_trust(work, &entry->status));
+}
+
+/*
+ * The keeper may not be allowed into another's folder, and so may not keep what lies below it. A
+ * mount could not follow if an entry had to make way for the note.
+ */
+static bool is_closed(const struct packing *run, const struct origin *origin, struct folder folder)
+{
+    uid_t keeper = run->store->catalog->keeper.uid;
+    return origin->parent->is_closed || folder.number == FOLDER_FOREIGN ||
+           !store_reaches(run->store, folder.fd) ||
+           (keeper != 0 && origin->status.st_uid != keeper) ||
+           (run->store->host && folder.number == 0 &&
+            faccessat(folder.fd, STORE_FOLDER, F_OK, AT_SYMLINK_NOFOLLOW) == 0);
+}
+
+static int add_folder(struct survey *survey, const struct entry *entry, const char *path)
 {
     struct packing *run = survey->run;
     struct catalog *catalog = run->store->catalog;
@@ -64,17 +91,23 @@ static int add_folder(struct survey *survey, const struct entry *entry, bool has
     if (!origin)
         return -ENOMEM;
     struct folder folder;
+    struct identity identity;
+    enum use_in_host use = hold_identify(run->store, entry, &identity);
     origin->status = entry->status;
-    origin->is_closed = folder_open(run->store, entry, &folder) < 0 || origin->parent->is_closed ||
-                        folder.number == FOLDER_FOREIGN || !store_reaches(run->store, folder.fd) ||
-                        (catalog->keeper.uid != 0 && entry->status.st_uid != catalog->keeper.uid);
-    origin->stays = origin->is_closed || !can_become_member(run, origin, folder.fd);
+    origin->is_closed =
+        folder_open(run->store, entry, &folder) < 0 || is_closed(run, origin, folder);
+    origin->status.st_ctim = identity.ctime = numbers_folder_ctime(folder.fd, &entry->status);
+    origin->inode = identity.number;
+    origin->stays = origin->is_closed || !is_ready(run->work, entry, use, identity) ||
+                    !walk_is_within(path, run->work->part) ||
+                    !can_become_member(run, origin, folder.fd);
     origin->number = folder.number == FOLDER_FOREIGN ? 0 : folder.number;
-    origin->is_bound = origin->number != 0 && !has_twin;
-    catalog->next_number = MAX(catalog->next_number, origin->number + 1);
+    origin->has_note = origin->number != 0;
+    if (origin->number >= catalog->next_number)
+        catalog->next_number = origin->number + 1;
     fd_close(folder.fd);
     survey->current = origin;
-    return 0;
+    return origin->is_closed && run->store->host ? WALK_SKIP : 0;
 }
 
 static bool is_packable(const struct survey *survey, const struct entry *entry, uint64_t size)
@@ -84,42 +117,44 @@ static bool is_packable(const struct survey *survey, const struct entry *entry, 
            parcel_is_allowed(survey->run, status, NULL);
 }
 
-/* An interrupted run leaves real folders that merge with their members. New members replace those.
- */
-static int add_loose(struct survey *survey, const struct entry *entry)
+static bool has_twin(struct store *store, const struct entry *entry, bool loose_too)
 {
-    struct store *store = survey->run->store;
+    struct entry twin;
+    if (!loose_too || twin_find(entry, &twin) < 0)
+        return twin_find_packed(store, entry, &twin) == 0;
+    entry_close(&twin);
+    return true;
+}
+
+static int add_loose(struct survey *survey, const struct entry *entry, const char *path)
+{
+    struct packing *run = survey->run;
     struct origin *origin = survey->current;
     bool is_folder = S_ISDIR(entry->status.st_mode);
-    uint64_t size = is_folder ? 0 : totals_of_entry(store, entry);
+    uint64_t size = is_folder ? 0 : totals_of_entry(run->store, entry);
     bool packs = !is_folder && is_packable(survey, entry, size);
-
-    struct entry twin;
-    bool has_loose_twin = twin_find(entry, &twin) == 0;
-    if (has_loose_twin)
-        entry_close(&twin);
-    bool has_twin = twin_find_packed(store, entry, &twin) == 0;
-    bool twin_may_stay = has_twin && is_folder && S_ISDIR(twin.status.st_mode);
-    int error = (has_twin && !twin_may_stay) || (has_loose_twin && (packs || is_folder))
-                    ? twins_dismiss_unseen(store, entry)
-                    : 0;
+    int error =
+        has_twin(run->store, entry, packs || is_folder) ? work_dismiss_twins(run->work, entry) : 0;
     if (error || is_folder)
-        return error ? error : add_folder(survey, entry, twin_may_stay);
+        return error ? error : add_folder(survey, entry, path);
 
+    struct parcel parcel = {
+        .size = (uint32_t)size, .origin = origin, .stored_ctime = entry->status.st_ctim};
+    enum use_in_host use = packs ? hold_identify(run->store, entry, &parcel.identity) : HOST_UNUSED;
+    parcel.is_open = use != HOST_UNUSED;
+    packs = packs && is_ready(run->work, entry, use, parcel.identity);
     origin->bytes += size;
     origin->stays |= !packs;
     origin->gains_members |= packs;
-    return packs
-               ? parcel_add(survey->run, (struct parcel){.size = (uint32_t)size, .origin = origin},
-                            entry->name)
-               : 0;
+    run->loose_disk_bytes += packs ? (uint64_t)entry->status.st_blocks * S_BLKSIZE : 0;
+    return packs ? parcel_add(run, parcel, entry->name) : 0;
 }
 
 static int note_trouble(void *context, const char *path, int error)
 {
     struct survey *survey = context;
     survey->current->stays = true;
-    int stop = job_fail(survey->run->job, path, error);
+    int stop = work_fail(survey->run->work, path, error);
     return error == -E_TWO_WAYS || error == -ENOMEM ? error : stop;
 }
 
@@ -133,9 +168,9 @@ static int visit(void *context, const struct entry *entry, const char *path)
         survey->current = survey->current->parent;
 
     survey->current->bytes += entry->member ? entry->member->span.size : 0;
-    int error = entry->member ? 0 : add_loose(survey, entry);
-    return error ? first_error(note_trouble(survey, path, error), WALK_SKIP)
-                 : job_advance(survey->run->job, 1);
+    int result = entry->member ? 0 : add_loose(survey, entry, path);
+    return result < 0 ? first_error(note_trouble(survey, path, result), WALK_SKIP)
+                      : first_error(job_advance(survey->run->job, 1), result);
 }
 
 /* From the bottom up: a folder can go only if all below it does. */
@@ -149,51 +184,10 @@ static int decide_folders(struct packing *run)
         origin->parent->bytes += origin->bytes;
         origin->parent->stays |= origin->stays;
         origin->parent->gains_members |= !origin->stays;
+        run->loose_disk_bytes += origin->stays ? 0 : (uint64_t)origin->status.st_blocks * S_BLKSIZE;
         if (!origin->stays)
             error = parcel_add(run, (struct parcel){.origin = origin->parent, .self = origin},
                                origin->name);
-    }
-    return error;
-}
-
-static int bind(struct packing *run, const struct origin *origin)
-{
-    struct folder parent;
-    struct folder folder = {-1, 0};
-    struct entry entry;
-    int error = origin_open(run, origin->parent, &parent);
-    if (!error && !(error = folder_find(run->store, parent, origin->name, &entry))) {
-        error = folder_open(run->store, &entry, &folder);
-        if (!error)
-            error = folder.number ? twins_dismiss_unseen(run->store, &entry)
-                                  : folder_bind(folder.fd, origin->number);
-        entry_close(&entry);
-    }
-    fd_close(folder.fd);
-    fd_close(parent.fd);
-    return error;
-}
-
-/*
- * A folder that is to go needs no note: it merges with its own member. That is in force no later
- * than its entries, as a new number is above its parent's.
- */
-static int number_folders(struct packing *run)
-{
-    struct catalog *catalog = run->store->catalog;
-    int error = run->count > 0 ? packs_skip_numbers(catalog) : 0;
-    for (size_t i = 1; i < run->origin_count; i++) {
-        struct origin *origin = run->origins[i];
-        if (origin->number == 0 && (origin->gains_members || !origin->stays))
-            origin->number = catalog->next_number++;
-    }
-    if (!error) /* before any note has one of these numbers */
-        error = packs_save(run->store);
-    for (size_t i = 1; i < run->origin_count && !error; i++) {
-        struct origin *origin = run->origins[i];
-        if (origin->stays && origin->number != 0 && !origin->is_bound &&
-            (error = bind(run, origin)))
-            (void)job_fail(run->job, origin->path, error);
     }
     return error;
 }
@@ -206,18 +200,16 @@ int survey_tree(struct packing *run)
         return -ENOMEM;
     survey.current->number = TOP_FOLDER;
 
-    struct table reached;
-    const struct walker walker = {visit, note_trouble, &survey, .job = run->job,
-                                  .reached = &reached};
-    int error = table_init(&reached);
-    job_begin(run->job, "finding files", 0, false);
-    if (!error)
-        error = walk_folder(store, store->top, "", &walker);
+    const struct walker walker = {visit,
+                                  note_trouble,
+                                  &survey,
+                                  .job = run->job,
+                                  .part = run->work->part,
+                                  .reached = &run->reached};
+    job_begin(run->job, "finding files", 0, "entries");
+    int error = walk_folder(store, store->top, "", &walker);
     job_end(run->job);
-    if (!error && run->job->failures == 0)
-        error = stranded_rescue(store, &reached, run->job);
-    table_free_notes(&reached);
-    if (!error)
-        error = decide_folders(run);
-    return error ? error : number_folders(run);
+    if (!error && !store->host && work_is_whole(run->work) && run->job->failures == 0)
+        error = stranded_rescue(store, &run->reached, run->job);
+    return error ? error : decide_folders(run);
 }

@@ -4,10 +4,7 @@
 
 #include "core/packer/parcel.h"
 
-/*
- * Adds their parcels, and numbers their folders. The folders that stay real have their notes,
- * durably, when it returns. Members that are stranded get a path again.
- */
+/* Adds their parcels. With no mount, members that are stranded get a path again. */
 int survey_tree(struct packing *run);
 
 #endif

@@ -150,14 +150,15 @@ static int verify_group(void *context, size_t group, unsigned thread)
         if (size < 0 || memcmp(text, proof->batch->text + block * BLOCK_BYTES, (size_t)size) != 0)
             return first_error(size, -EIO);
     }
-    return 0;
+    return job_check(proof->batch->run->job);
 }
 
 static bool is_same_member(const struct member *a, const struct member *b)
 {
     const struct attributes *x = &a->attributes;
     const struct attributes *y = &b->attributes;
-    return member_compare(a, b) == 0 && a->number == b->number && a->span.size == b->span.size &&
+    return member_compare(a, b) == 0 && a->number == b->number && a->inode == b->inode &&
+           a->span.size == b->span.size &&
            (a->span.size == 0 ||
             (a->span.pack == b->span.pack && a->span.offset == b->span.offset)) &&
            a->xattrs.size == b->xattrs.size &&
@@ -207,7 +208,7 @@ static int write_file(const struct batch *batch, const struct coding *coding, co
     struct store *store = batch->run->store;
     struct roll roll = batch->roll;
     roll.block_starts = coding->starts;
-    roll.effort = effort_of(store->coding_flags);
+    roll.effort = batch->run->work->effort;
     roll.has_book = coding->uses_book;
     roll.book_id = roll.has_book ? codec_id(coding->codec) : 0;
 
@@ -216,6 +217,8 @@ static int write_file(const struct batch *batch, const struct coding *coding, co
     int fd = pack_assemble(batch->number, &roll,
                            roll.has_book && coding->own.bytes ? &coding->own : NULL, coding->blocks,
                            &file, &size);
+    if (fd == 0 && batch->run->work->habits && size > work_room(batch->run->work))
+        fd = -ENOSPC;
     if (fd == 0)
         fd = store->temp_dir < 0
                  ? store->temp_dir
@@ -229,37 +232,53 @@ static int write_file(const struct batch *batch, const struct coding *coding, co
     return error;
 }
 
-static int store_coding(const struct batch *batch, const struct coding *coding)
-{
-    struct store *store = batch->run->store;
-    struct pack_name name = pack_name(batch->number, PACK_SUFFIX);
-    struct pack *pack = pack_new(store->temp_dir, batch->number);
-    int error = pack ? write_file(batch, coding, name.text) : -ENOMEM;
-    if (!error)
-        error = verify(batch, pack);
-    if (error)
-        pack_free(pack);
-    else
-        error = packs_commit(store, pack);
-    if (error)
-        (void)unlinkat(store->temp_dir, name.text, 0);
-    return error;
-}
+struct writing {
+    struct batch *batch;
+    struct pack *pack; /* in the temporary folder */
+};
 
 /* The fast effort tells which book is the better. */
-int write_pack(struct batch *batch)
+static int code_and_write(void *context)
 {
-    struct coding shared = {batch, .codec = coder_writing(batch->run->store->coder)};
+    const struct writing *writing = context;
+    struct batch *batch = writing->batch;
+    struct work *work = batch->run->work;
+    struct coding shared = {batch, .codec = coder_writing(work->coder)};
     struct coding own = {batch, .size = SIZE_MAX};
     int error = 0;
     if (own_book_may_pay(batch) && !(error = train_own_book(&own, shared.codec)))
         error = first_error(encode(&shared, EFFORT_FAST), encode(&own, EFFORT_FAST));
     struct coding *better = own.size < shared.size ? &own : &shared;
+    if (!error && !(work->effort == EFFORT_FAST && better->blocks))
+        error = encode(better, work->effort);
     if (!error)
-        error = encode(better, effort_of(batch->run->store->coding_flags));
-    if (!error)
-        error = store_coding(batch, better);
+        error = write_file(batch, better, pack_name(batch->number, PACK_SUFFIX).text);
     coding_free(&shared);
     coding_free(&own);
+    return error ? error : verify(batch, writing->pack);
+}
+
+static int commit(void *context)
+{
+    struct writing *writing = context;
+    struct store *store = writing->batch->run->store;
+    int error = packs_begin_run(store, writing->batch->number);
+    if (error)
+        return error;
+    struct pack *pack = writing->pack;
+    writing->pack = NULL;
+    return packs_commit(store, pack);
+}
+
+int write_pack(struct batch *batch)
+{
+    struct work *work = batch->run->work;
+    struct writing writing = {batch, pack_new(work->store->temp_dir, batch->number)};
+    int error = writing.pack ? job_idly(work->job, code_and_write, &writing) : -ENOMEM;
+    if (!error)
+        error = work_behind_gate(work, commit, &writing);
+    pack_free(writing.pack);
+    if (error)
+        (void)unlinkat(work->store->temp_dir, pack_name(batch->number, PACK_SUFFIX).text, 0);
     return error;
 }

@@ -1,4 +1,4 @@
-/* From a batch to a pack that is in force. */
+/* From a batch to a pack in the catalog, whose members are all dead. */
 #ifndef HUFFFS_WRITE_PACK_H
 #define HUFFFS_WRITE_PACK_H
 

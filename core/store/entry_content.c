@@ -9,12 +9,18 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+static int open_with(struct store *store, struct coder *coder, int fd, enum content_kind kind,
+                     const struct stat *status, struct content **content)
+{
+    const struct content_setup setup = {coder, fd < 0 ? NULL : marker_crash(store, status),
+                                        &store->marker.epoch};
+    return content_open(fd, kind, &setup, content);
+}
+
 int store_open_content(struct store *store, int fd, enum content_kind kind,
                        const struct stat *status, struct content **content)
 {
-    const struct content_setup setup = {store->coder, fd < 0 ? NULL : marker_crash(store, status),
-                                        &store->marker.epoch};
-    return content_open(fd, kind, &setup, content);
+    return open_with(store, store->coder, fd, kind, status, content);
 }
 
 static int force_open(const struct entry *entry, int flags)
@@ -25,24 +31,37 @@ static int force_open(const struct entry *entry, int flags)
     return fd;
 }
 
+int entry_open_to_read(const struct entry *entry, bool may_lift_mode)
+{
+    int fd = entry->blob_fd >= 0 ? fd_duplicate(entry->blob_fd) : -1;
+    if (fd < 0)
+        fd = entry_open(entry, O_RDONLY);
+    return fd == -EACCES && may_lift_mode ? force_open(entry, O_RDONLY) : fd;
+}
+
 int store_read_entry(struct store *store, const struct entry *entry, struct content **content)
 {
     if (entry->member)
         return content_open_member(store->reader, entry->member, content);
-    int fd = entry->blob_fd >= 0 ? fd_duplicate(entry->blob_fd) : -1;
-    if (fd < 0)
-        fd = entry_open(entry, O_RDONLY);
-    if (fd == -EACCES && store->access == STORE_WRITE)
-        fd = force_open(entry, O_RDONLY);
+    int fd = entry_open_to_read(entry, store->access == STORE_WRITE);
     return store_open_content(store, fd, entry_kind(entry), &entry->status, content);
 }
 
-int store_change_entry(struct store *store, const struct entry *entry, struct content **content)
+int store_glance_at_entry(struct store *store, const struct entry *entry, struct content **content)
+{
+    if (store->host && !entry->member)
+        return store_open_content(store, entry_open_to_read(entry, false), entry_kind(entry),
+                                  &entry->status, content);
+    return store_read_entry(store, entry, content);
+}
+
+int store_change_entry(struct store *store, struct coder *coder, const struct entry *entry,
+                       struct content **content)
 {
     int fd = force_open(entry, O_RDWR);
     if (fd >= 0) /* only its owner and root may ask for this */
         (void)fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) | O_NOATIME);
-    return store_open_content(store, fd, entry_kind(entry), &entry->status, content);
+    return open_with(store, coder, fd, entry_kind(entry), &entry->status, content);
 }
 
 int store_read_packed_link(struct store *store, const struct member *member, char target[PATH_MAX])
@@ -61,12 +80,4 @@ int store_read_link(struct store *store, const struct entry *entry, char target[
         return last_error();
     target[size] = '\0';
     return (int)size;
-}
-
-struct timespec store_entry_ctime(const struct entry *entry)
-{
-    struct timespec ctime;
-    return entry->blob_fd >= 0 && ctime_load(entry->blob_fd, &entry->status, &ctime)
-               ? ctime
-               : entry->status.st_ctim;
 }

@@ -14,10 +14,14 @@ static inline enum content_kind entry_kind(const struct entry *entry)
 
 /* Opens a regular file that was found: to read, or also to change, whatever its mode says. */
 int store_read_entry(struct store *store, const struct entry *entry, struct content **content);
-int store_change_entry(struct store *store, const struct entry *entry, struct content **content);
+int store_change_entry(struct store *store, struct coder *coder, const struct entry *entry,
+                       struct content **content);
 
-/* The ctime that the mount shows for an entry that was found. */
-struct timespec store_entry_ctime(const struct entry *entry);
+/* As store_read_entry(), for a caller who holds no lock of a mount: under one, it lifts no mode. */
+int store_glance_at_entry(struct store *store, const struct entry *entry, struct content **content);
+
+/* The backing file of a loose one. */
+int entry_open_to_read(const struct entry *entry, bool may_lift_mode);
 
 /* Reads the target of a symlink that was found, or that is packed. Returns its length. */
 int store_read_link(struct store *store, const struct entry *entry, char target[PATH_MAX]);

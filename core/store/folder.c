@@ -5,9 +5,11 @@
 #include "core/base/path.h"
 #include "core/base/status.h"
 #include "core/content/meta.h"
+#include "core/store/owed.h"
 
 #include <fcntl.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -152,6 +154,17 @@ int folder_open_parent(struct store *store, struct folder from, const char *path
     return error;
 }
 
+int folder_open_path(struct store *store, const char *path, struct folder *folder)
+{
+    char *inside = path_join(path ? path : "", ".");
+    *folder = (struct folder){-1, 0};
+    int error = inside
+                    ? folder_open_parent(store, store->top, inside, &(const char *){NULL}, folder)
+                    : -ENOMEM;
+    free(inside);
+    return error;
+}
+
 static int make_way_for_note(int dir)
 {
     struct meta_kept kept;
@@ -168,16 +181,17 @@ static int make_way_for_note(int dir)
     return error;
 }
 
-int folder_bind(int dir, uint64_t number)
+int folder_give_note(int dir, uint64_t number)
 {
     int error = note_read(dir, &(uint64_t){0});
     if (error == -ENOENT && (error = note_write(dir, number)) == -EEXIST && !dir_has_store(dir) &&
         !(error = make_way_for_note(dir)))
         error = note_write(dir, number);
-    return error ? error : names_sync(dir);
+    return error;
 }
 
 int folder_sync(struct store *store, struct folder folder)
 {
-    return first_error(folder.fd < 0 ? 0 : names_sync(folder.fd), catalog_sync(store->catalog));
+    int error = first_error(folder.fd < 0 ? 0 : names_sync(folder.fd), store_pay_syncs(store));
+    return first_error(error, catalog_sync(store->catalog));
 }

@@ -45,8 +45,11 @@ int folder_open(struct store *store, const struct entry *entry, struct folder *f
 int folder_open_parent(struct store *store, struct folder from, const char *path, const char **name,
                        struct folder *parent);
 
-/* Gives a real folder its note, durably. An entry that has the name of the note goes aside. */
-int folder_bind(int dir, uint64_t number);
+/* The same for the folder with this path below the store's top, which NULL is too. */
+int folder_open_path(struct store *store, const char *path, struct folder *folder);
+
+/* Gives a real folder its note, unsynced. An entry that has the name of the note goes aside. */
+int folder_give_note(int dir, uint64_t number);
 
 /*
  * Call before a real folder gets a name. If a power cut brought back a packed one that had it, the

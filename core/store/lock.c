@@ -5,6 +5,7 @@
 #include "core/base/fd.h"
 
 #include <fcntl.h>
+#include <sys/file.h>
 #include <unistd.h>
 
 enum lock_part { SERVING, WRITING };
@@ -23,6 +24,8 @@ static int set_lock(int fd, int command, enum lock_part part, short type)
 int lock_take(struct store *store)
 {
     bool writer = store->access == STORE_WRITE;
+    if (store->access == STORE_PEEK)
+        (void)flock(store->folder, LOCK_SH);
     int fd =
         writer ? store_touch(store, LOCK_FILE) : fd_open(store->folder, LOCK_FILE, O_RDONLY, 0);
     store->lock_fd = fd;
@@ -59,23 +62,40 @@ void lock_stop_serving(struct store *store)
         (void)set_lock(store->lock_fd, F_OFD_SETLK, SERVING, F_UNLCK);
 }
 
-static bool writer_holds(struct store *store, enum lock_part part)
+static bool writer_holds(int fd, enum lock_part part)
 {
     struct flock range = {.l_type = F_RDLCK, .l_whence = SEEK_SET, .l_start = part, .l_len = 1};
-    return store->lock_fd >= 0 && fcntl(store->lock_fd, F_OFD_GETLK, &range) == 0 &&
-           range.l_type != F_UNLCK;
+    return fd >= 0 && fcntl(fd, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK;
 }
 
 bool lock_has_writer(struct store *store)
 {
-    return writer_holds(store, SERVING);
+    return writer_holds(store->lock_fd, SERVING);
+}
+
+bool lock_is_served(int top)
+{
+    int fd = fd_open(top, STORE_FOLDER "/" LOCK_FILE, O_RDONLY | O_NONBLOCK, 0);
+    bool is_served = writer_holds(fd, SERVING);
+    fd_close(fd);
+    return is_served;
 }
 
 int lock_await_writer(struct store *store)
 {
     /* A writer that still serves after the grace is another, or is mounted elsewhere as well. */
-    for (int64_t deadline = clock_ms() + GRACE_MS; writer_holds(store, WRITING); usleep(RETRY_US))
-        if (clock_ms() >= deadline && writer_holds(store, SERVING))
+    for (int64_t deadline = clock_ms() + GRACE_MS; writer_holds(store->lock_fd, WRITING);
+         usleep(RETRY_US))
+        if (clock_ms() >= deadline && writer_holds(store->lock_fd, SERVING))
             return -EBUSY;
     return 0;
+}
+
+int lock_gate(struct store *store)
+{
+    int fd = fd_reopen(store->folder, O_RDONLY | O_DIRECTORY);
+    if (fd < 0 || flock(fd, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
+        return fd; /* NFS has no such lock on a folder */
+    close(fd);
+    return -EBUSY;
 }

@@ -20,8 +20,16 @@ void lock_stop_serving(struct store *store);
 
 /* Whether a writer is serving. */
 bool lock_has_writer(struct store *store);
+bool lock_is_served(int top); /* the same, by the top of the backing directory */
 
 /* Waits until a writer that has stopped serving is done. */
 int lock_await_writer(struct store *store);
+
+/*
+ * A mount changes the form of entries only behind the *gate*: an exclusive flock() on our folder.
+ * So a shared one keeps the backing directory still, for a backup or for a store that peeks.
+ * Returns a descriptor whose closing opens the gate again, or EBUSY.
+ */
+int lock_gate(struct store *store);
 
 #endif

@@ -42,8 +42,12 @@ static int tidy_folder(struct store *store, const struct entry *entry)
     int error = folder_open(store, entry, &folder);
     if (!error)
         error = folder_count_packed(store, folder, &census);
-    if (!error && census.members > 0)
+    struct names loose = {0};
+    if (!error && folder.fd >= 0 && folder.number != 0) /* it must not lose its note in vain */
+        error = names_list(folder.fd, 1, &loose);
+    if (!error && census.members + loose.count > 0)
         error = -ENOTEMPTY;
+    names_free(&loose);
     if (!error && folder.fd >= 0 && folder.number != 0 && !(error = catalog_sync(store->catalog)))
         error = note_remove(folder.fd);
     if (folder.fd >= 0)

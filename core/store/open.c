@@ -28,7 +28,8 @@ bool store_owns_name(const char *name)
 {
     static const char *const own[] = {VERSION_FILE, LOCK_FILE,      CURRENT_FILE,  MARKER_FILE,
                                       LEAVING_FILE, REPLACING_LINK, RECODING_LINK, TEMP_FOLDER,
-                                      KEPT_FOLDER,  CATALOG_FILE,   PACKS_FOLDER};
+                                      KEPT_FOLDER,  CATALOG_FILE,   PACKS_FOLDER,  PACKING_LINK,
+                                      HABITS_FILE};
     for (size_t i = 0; i < COUNT_OF(own); i++)
         if (strcmp(name, own[i]) == 0)
             return true;
@@ -65,21 +66,23 @@ static int clear_folder(int dir)
 }
 
 /* Another user's folder of our name, in /tmp say, has no claim on what lies beside it. */
-static bool has_claim(const struct store *store, int top)
+static bool has_claim(int top, uid_t owner)
 {
     struct stat folder;
     struct stat holder;
     if (!dir_has_store(top) || fstatat(top, STORE_FOLDER, &folder, 0) < 0 ||
         fstat(top, &holder) < 0)
         return false;
-    return folder.st_uid == holder.st_uid || folder.st_uid == store->root_status.st_uid;
+    return folder.st_uid == holder.st_uid || folder.st_uid == owner;
 }
 
-/* Opens the top of the backing directory that the root lies in. ENOENT if there is none. */
-static int open_top(const struct store *store)
+int store_open_above(int dir)
 {
-    int dir = fd_reopen(store->root, O_PATH);
-    while (dir >= 0 && (dir = dir_go_up(dir)) >= 0 && !has_claim(store, dir))
+    struct stat status;
+    if (fstat(dir, &status) < 0)
+        return last_error();
+    dir = fd_reopen(dir, O_PATH);
+    while (dir >= 0 && (dir = dir_go_up(dir)) >= 0 && !has_claim(dir, status.st_uid))
         continue;
     return dir;
 }
@@ -89,7 +92,7 @@ static int open_folder(struct store *store)
     bool has_note = note_read(store->root, &(uint64_t){0}) == 0;
     store->folder =
         has_note ? -ENOENT : fd_open(store->root, STORE_FOLDER, O_RDONLY | O_DIRECTORY, 0);
-    int top = store->folder == -ENOENT ? open_top(store) : -1;
+    int top = store->folder == -ENOENT ? store_open_above(store->root) : -1;
     store->is_part = top >= 0;
     if (store->is_part && store->access == STORE_WRITE)
         store->folder = -E_NESTED; /* the outer one could not read blobs of a second set of books */
@@ -114,6 +117,9 @@ static int attach(struct store *store, const char *path)
         fstatfs(store->root, &filesystem) < 0)
         return last_error();
     store->sync_each_file = filesystem.f_type == FUSE_SUPER_MAGIC;
+    struct statx birth = {0};
+    (void)statx(store->root, "", AT_EMPTY_PATH, STATX_BTIME, &birth);
+    store->has_birth_times = birth.stx_mask & STATX_BTIME;
 
     int error = open_folder(store);
     if (error || store->folder < 0)
@@ -153,6 +159,8 @@ int store_open(const char *path, enum store_access access, store_logger *log, st
                             .temp_dir = -EROFS};
     pthread_mutex_init(&store->held_lock, NULL);
     pthread_mutex_init(&store->guard_lock, NULL);
+    pthread_mutex_init(&store->owed.paying, NULL);
+    pthread_mutex_init(&store->owed.lock, NULL);
     store->books = book_cache_new(books_load_for_reading, store, BOOK_CACHE_BYTES);
     pthread_mutex_init(&store->marker.lock, NULL);
     int error = store->books ? attach(store, path) : -ENOMEM;
@@ -179,12 +187,12 @@ int store_open_around(int dir, struct store **opened)
 
 int store_narrow(struct store *store, const char *path)
 {
-    const char *name;
-    char *inside = path_join(path, ".");
-    int error =
-        inside ? folder_open_parent(store, store->top, inside, &name, &store->top) : -ENOMEM;
-    store->is_part |= strspn(path, "/") < strlen(path);
-    free(inside);
+    if (!*path)
+        return 0;
+    struct folder part;
+    int error = folder_open_path(store, path, &part);
+    store->top = part;
+    store->is_part = true;
     return error;
 }
 

@@ -15,6 +15,9 @@ enum { E_NESTED = EXDEV };
 int store_open(const char *path, enum store_access access, store_logger *log,
                struct store **opened);
 
+/* Opens the top of the backing directory that `dir` lies below. ENOENT if there is none. */
+int store_open_above(int dir);
+
 /* Peeks at the backing directory that `dir` is, or lies in. ENOENT if there is none. */
 int store_open_around(int dir, struct store **opened);
 

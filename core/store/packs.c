@@ -6,6 +6,7 @@
 #include "core/blob/book_cache.h"
 #include "core/pack/catalog_file.h"
 #include "core/store/held.h"
+#include "core/store/hold.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -16,17 +17,42 @@
 
 enum { MAX_SKIP = 1 << 27 }; /* the numbers last for three million runs */
 
+static int make_reader(struct store *store, struct catalog *catalog)
+{
+    pack_reader_free(store->reader);
+    store->reader = pack_reader_new(catalog, book_cache_find, store->books, store->coding_flags);
+    return store->reader ? 0 : -ENOMEM;
+}
+
 int packs_open(struct store *store, bool expected)
 {
-    int error = store->catalog ? 0 : catalog_open(store->folder, &store->catalog);
+    struct catalog *catalog = store->catalog;
+    int error = catalog ? 0 : catalog_open(store->folder, &catalog);
+    if (error == -ENOENT && !expected)
+        return 0;
     if (error)
-        return error == -ENOENT && !expected
-                   ? 0
-                   : (error == -ENOENT || error == -E_DAMAGED ? -E_NO_PACK : error);
-    pack_reader_free(store->reader);
-    store->reader =
-        pack_reader_new(store->catalog, book_cache_find, store->books, store->coding_flags);
-    return store->reader ? 0 : -ENOMEM;
+        return error == -ENOENT || error == -E_DAMAGED ? -E_NO_PACK : error;
+    store->catalog = catalog;
+    return make_reader(store, catalog);
+}
+
+uint64_t packs_begun(struct store *store)
+{
+    char text[sizeof(struct pack_name)] = {0};
+    uint64_t number;
+    (void)!readlinkat(store->folder, PACKING_LINK, text, sizeof text - 1);
+    return pack_parse_name(text, "", &number) ? number : UINT64_MAX;
+}
+
+int packs_begin_run(struct store *store, uint64_t first_pack)
+{
+    int error = check_call(symlinkat(pack_name(first_pack, "").text, store->folder, PACKING_LINK));
+    return error == -EEXIST ? 0 : error; /* the catalog's sync covers it */
+}
+
+void packs_end_run(struct store *store)
+{
+    (void)unlinkat(store->folder, PACKING_LINK, 0);
 }
 
 int packs_load_all(struct store *store, struct job *job)
@@ -78,26 +104,46 @@ int packs_skip_numbers(struct catalog *catalog)
     return catalog->next_number < NUMBER_LIMIT - UINT32_MAX ? 0 : -EOVERFLOW;
 }
 
+static int start_catalog(struct store *store)
+{
+    struct catalog *catalog = catalog_new();
+    int error =
+        catalog ? first_error(packs_skip_numbers(catalog), make_reader(store, catalog)) : -ENOMEM;
+    if (error) {
+        catalog_free(catalog);
+        return error;
+    }
+    catalog->first_number = catalog->next_number;
+    catalog->log = store->host ? store->log : NULL;
+    hold_names(store);
+    catalog->numbered_since = clock_date_ms() + 1;
+    store->catalog = catalog;
+    store->top.number = TOP_FOLDER;
+    hold_names_release(store);
+    return 0;
+}
+
 int packs_enable(struct store *store)
 {
-    bool is_new = !store->catalog;
-    if (is_new && !(store->catalog = catalog_new()))
-        return -ENOMEM;
-    struct catalog *catalog = store->catalog;
-    int error = is_new ? packs_skip_numbers(catalog) : 0;
-    if (is_new)
-        catalog->first_number = catalog->next_number;
-    if (!error && is_new) /* layout 2 with no catalog would mean that the packs are lost */
-        error = packs_save(store);
-    if (!error && is_new &&
-        !(error = store_put(store, VERSION_FILE, VERSION_PACKED, strlen(VERSION_PACKED))))
-        error = held_add(store, VERSION_FILE);
-    if (!error && catalog->dir < 0) {
-        catalog->dir = store_subfolder(store, PACKS_FOLDER);
-        error = catalog->dir < 0 ? catalog->dir : keeper_of(catalog->dir, &catalog->keeper);
+    int error = store->catalog ? 0 : start_catalog(store);
+    if (error || store->catalog->dir >= 0)
+        return error;
+    /* Layout 2 with no catalog would mean that the packs are lost. */
+    if ((error = packs_save(store)) ||
+        (error = store_put(store, VERSION_FILE, VERSION_PACKED, strlen(VERSION_PACKED))) ||
+        (error = held_add(store, VERSION_FILE)))
+        return error;
+    struct keeper keeper;
+    int dir = store_subfolder(store, PACKS_FOLDER);
+    if (dir < 0 || (error = keeper_of(dir, &keeper))) {
+        fd_close(dir);
+        return first_error(dir, error);
     }
-    store->top.number = TOP_FOLDER;
-    return error || !is_new ? error : packs_open(store, true);
+    hold_names(store);
+    store->catalog->dir = dir;
+    store->catalog->keeper = keeper;
+    hold_names_release(store);
+    return 0;
 }
 
 uint64_t packs_new_number(const struct store *store)
@@ -111,6 +157,7 @@ int packs_commit(struct store *store, struct pack *pack)
     int temp_dir = pack->dir;
     pack->dir = store->catalog->dir;
     pack->marks_health = MARKS_SOUND;
+    members_start_dead(pack);
     int error = members_rewrite_marks(pack);
     if (!error)
         error = check_call(renameat(temp_dir, name.text, pack->dir, name.text));
@@ -118,13 +165,15 @@ int packs_commit(struct store *store, struct pack *pack)
         pack_free(pack);
         return error;
     }
+    hold_names(store);
     error = catalog_add(store->catalog, pack);
+    hold_names_release(store);
     if (!error)
         error = fd_sync_dir(store->catalog->dir);
     return error ? error : packs_save(store);
 }
 
-/* Notes the packs that have live members, and those that hold their bytes. */
+/* Notes the packs that have members in need, and those that hold their bytes. */
 static int find_needed(const struct catalog *catalog, struct table *needed)
 {
     int result = table_init(needed);
@@ -132,7 +181,7 @@ static int find_needed(const struct catalog *catalog, struct table *needed)
         const struct pack *pack = catalog->packs[i];
         result = pack->loaded ? 0 : -E_NO_PACK;
         for (size_t k = 0; k < pack->roll.count && result >= 0; k++)
-            if (member_is_alive(&pack->roll.members[k]))
+            if (member_is_needed(&pack->roll.members[k]))
                 result = first_error(table_note(needed, pack->number, 0),
                                      table_note(needed, pack->roll.members[k].span.pack, 0));
     }
@@ -140,15 +189,19 @@ static int find_needed(const struct catalog *catalog, struct table *needed)
 }
 
 /* The deaths must be durable first: members of other packs may have borrowed from this one. */
-static int drop(struct catalog *catalog, struct pack *pack)
+static int drop(struct store *store, struct pack *pack)
 {
+    struct catalog *catalog = store->catalog;
     int error = catalog_sync(catalog);
     if (!error)
         error = check_call(renameat(catalog->dir, pack_name(pack->number, MARKS_SUFFIX).text,
                                     catalog->dir, pack_name(pack->number, GONE_SUFFIX).text));
-    if (!error)
-        catalog_drop(catalog, pack);
-    return error;
+    if (error)
+        return error;
+    hold_names(store);
+    catalog_drop(catalog, pack);
+    hold_names_release(store);
+    return 0;
 }
 
 static int remove_file(const struct catalog *catalog, uint64_t number, const char *suffix)
@@ -158,11 +211,11 @@ static int remove_file(const struct catalog *catalog, uint64_t number, const cha
 }
 
 /* The marks of a pack that never came into force, or a copy of some that was never finished. */
-static bool is_debris(const struct catalog *catalog, const char *name)
+static bool is_debris(const struct store *store, const char *name)
 {
     uint64_t number;
-    return pack_parse_name(name, UNFINISHED_SUFFIX, &number) ||
-           (pack_parse_name(name, MARKS_SUFFIX, &number) && number >= catalog->next_pack);
+    return (!store->host && pack_parse_name(name, UNFINISHED_SUFFIX, &number)) ||
+           (pack_parse_name(name, MARKS_SUFFIX, &number) && number >= store->catalog->next_pack);
 }
 
 /* A pack goes once it is dropped for good, and its renamed marks once the catalog's file agrees. */
@@ -173,7 +226,7 @@ static int sweep(struct store *store)
     uint64_t number;
     int error = names_list_raw(catalog->dir, &names);
     for (size_t i = 0; i < names.count && !error; i++) {
-        if (is_debris(catalog, names.items[i]))
+        if (is_debris(store, names.items[i]))
             error = check_call(unlinkat(catalog->dir, names.items[i], 0));
         else if (pack_parse_name(names.items[i], GONE_SUFFIX, &number) &&
                  !(error = fd_sync_dir(catalog->dir)))
@@ -196,7 +249,7 @@ int packs_drop_dead(struct store *store)
     int error = find_needed(catalog, &needed);
     for (size_t i = catalog->count; i > 0 && !error; i--)
         if (!table_find(&needed, catalog->packs[i - 1]->number, 0))
-            error = drop(catalog, catalog->packs[i - 1]);
+            error = drop(store, catalog->packs[i - 1]);
     table_free_notes(&needed);
     return error || catalog->dir < 0 ? error : sweep(store);
 }

@@ -12,7 +12,14 @@
  */
 int packs_open(struct store *store, bool expected);
 
-/* The rest are for a writer that has begun, and has the catalog to itself. */
+/* The first pack of a run of packing that has not ended, or UINT64_MAX. */
+uint64_t packs_begun(struct store *store);
+
+/* The rest are for a writer that has begun, and for one of its threads at a time. */
+
+/* Around a run of packing. Its changes must be durable before the second. */
+int packs_begin_run(struct store *store, uint64_t first_pack);
+void packs_end_run(struct store *store);
 
 /* Loads all packs, and writes damaged marks anew. One that cannot be read is told to the job too.
  */
@@ -33,10 +40,11 @@ int packs_save(struct store *store);
 /* A number that no pack has had, even in an older or newer copy of the directory. */
 uint64_t packs_new_number(const struct store *store);
 
-/* Takes over a pack that is loaded and durable in the temporary folder, and puts it in force. */
+/* Takes over a pack that is loaded and durable in the temporary folder, and adds it, with all
+ * members dead. */
 int packs_commit(struct store *store, struct pack *pack);
 
-/* Deletes those that no live member needs, which takes no room. All must be loaded. */
+/* Deletes those that no live or held member needs, which takes no room. All must be loaded. */
 int packs_drop_dead(struct store *store);
 
 #endif

@@ -1,6 +1,6 @@
 /*
- * Recovery walks the whole tree once. A blob's own state says what is left to do for it. Two small
- * notes in our folder tell the rest.
+ * Recovery walks the whole tree once. A blob's own state says what is left to do for it. Three
+ * small notes in our folder tell the rest.
  *
  * - A blob with a pending commit is verified as it is opened. Syncing it then makes that commit
  *   stable, or the one before it if the commit is incomplete.
@@ -9,6 +9,7 @@
  * - A torn blob is one whose first content the crash cut short. A copy is kept, and it is emptied.
  * - An entry that hides a blob is removed, if the note of a rename names just those two (move.c).
  * - A member dies if an equal loose entry hides it, or a later change would look like a conflict.
+ *   So does one of a run of packing that was under way, whatever has become of that entry.
  * - A blob that was being recoded in place gets back the mtime that its note holds.
  *
  * What always holds:
@@ -70,7 +71,7 @@ static int recover_blob(struct store *store, const struct entry *entry, const ch
     if (!status.torn && !status.unsettled && !status.has_stray_header &&
         status.wasted_bytes < BLOCK_BYTES)
         return 0;
-    error = store_change_entry(store, entry, &content);
+    error = store_change_entry(store, store->coder, entry, &content);
     if (!error)
         error = repair(store, entry, path, content);
     (void)content_close(content);
@@ -122,15 +123,18 @@ static int skip_trouble(void *context, const char *path, int error)
     return 0;
 }
 
-static int drop_equal_member(struct recovery *recovery, const struct entry *entry)
+static int drop_hidden_member(struct recovery *recovery, const struct entry *entry)
 {
     struct store *store = recovery->store;
     struct entry twin;
-    if (twin_find_packed(store, entry, &twin) < 0 || !twin_is_equal(store, entry, &twin))
+    if (twin_find_packed(store, entry, &twin) < 0 ||
+        !(twin_is_void(store, entry, &twin) || twin_is_equal(store, entry, &twin)))
         return 0;
     /* After a kill, the loose entry may not be on disk yet. */
     int error = recovery->has_synced ? 0 : store_sync(store);
     recovery->has_synced = !error;
+    if (!error && S_ISDIR(twin.status.st_mode))
+        return twins_dismiss_unseen(store, entry);
     return error ? error
                  : first_error(catalog_kill(store->catalog, entry->folder, entry->name, UINT64_MAX),
                                0);
@@ -145,7 +149,7 @@ static int visit(void *context, const struct entry *entry, const char *path)
     int error =
         entry_is_blob(entry) ? recover_blob(store, entry, path) : move_finish_rename(store, entry);
     if (!error)
-        error = drop_equal_member(recovery, entry);
+        error = drop_hidden_member(recovery, entry);
     if (entry_is_blob(entry) && entry->status.st_ino == recovery->noted)
         (void)utimensat(entry->dir, entry->stored_name, recovery->times, AT_SYMLINK_NOFOLLOW);
     return error ? skip_trouble(context, path, error) : 0;
@@ -162,6 +166,7 @@ int recovery_run(struct store *store)
     if (!error) {
         (void)unlinkat(store->folder, REPLACING_LINK, 0);
         (void)unlinkat(store->folder, RECODING_LINK, 0);
+        (void)unlinkat(store->folder, PACKING_LINK, 0);
     }
     return error;
 }

@@ -19,6 +19,8 @@
 #define MARKER_FILE "unclean"
 #define REPLACING_LINK "replacing"
 #define RECODING_LINK "recoding"
+#define PACKING_LINK "packing"
+#define HABITS_FILE "habits"
 #define TEMP_FOLDER "tmp"
 #define KEPT_FOLDER "kept"
 #define LEAVING_FILE "leaving" /* --decompress has turned every blob back, and is not done yet */
@@ -47,6 +49,17 @@ struct marker {
     pthread_mutex_t lock; /* over that and the file */
 };
 
+/* See owed.h. */
+enum { OWED_MAX = 16 };
+struct owed_syncs {
+    pthread_mutex_t paying;
+    pthread_mutex_t lock; /* over the rest */
+    int dirs[OWED_MAX];
+    size_t count;
+    ino_t last;
+    bool is_incomplete; /* a folder could not be noted */
+};
+
 /* Thread-safe once it has begun. */
 struct store {
     enum store_access access;
@@ -62,13 +75,14 @@ struct store {
     atomic_int temp_dir;
     atomic_uint temp_count;
     struct stat root_status;
+    bool has_birth_times;
 
     struct marker marker;
     struct book_cache *books; /* those that are in memory */
     unsigned coding_flags;
 
-    struct catalog *catalog;    /* NULL in layout 1, which has no packs */
-    struct pack_reader *reader; /* likewise */
+    struct catalog *_Atomic catalog; /* NULL in layout 1, which has no packs */
+    struct pack_reader *reader;      /* likewise */
     struct folder top; /* where a reader starts: `root`, or a folder below that it was asked for */
 
     struct held_file *held; /* see held.h */
@@ -77,6 +91,10 @@ struct store {
     bool is_guarded; /* see guard.h */
     int guard_error;
     pthread_mutex_t guard_lock;
+
+    struct host *host;        /* NULL unless a mount serves it; see hold.h */
+    atomic_bool loses_ctimes; /* one of a folder could not be kept */
+    struct owed_syncs owed;
 };
 
 /* A file that is gone at the next start: one in our folder, or one with no name. */

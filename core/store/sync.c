@@ -5,6 +5,7 @@
 #include "core/base/mounts.h"
 #include "core/base/path.h"
 #include "core/store/guard.h"
+#include "core/store/owed.h"
 
 #include <fcntl.h>
 #include <string.h>
@@ -32,6 +33,7 @@ static int sync_if_inside(void *context, const struct mount_row *row)
 int store_sync(struct store *store)
 {
     struct inner_sync sync = {.error = guard_check(store)};
+    sync.error = first_error(sync.error, store_pay_syncs(store));
     sync.error = first_error(sync.error, catalog_sync(store->catalog));
     sync.error = first_error(sync.error, check_call(syncfs(store->root)));
     if (fd_real_path(store->root, sync.root) == 0)

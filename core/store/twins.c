@@ -1,11 +1,13 @@
 #include "core/store/twins.h"
 
+#include "core/base/clock.h"
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/content/copy.h"
 #include "core/content/meta.h"
 #include "core/store/entry_content.h"
 #include "core/store/folder.h"
+#include "core/store/packs.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -62,6 +64,13 @@ bool twin_is_equal(struct store *store, const struct entry *entry, const struct 
     (void)content_close(a);
     (void)content_close(b);
     return equal;
+}
+
+/* The mtimes guard against an old note in a backup, where the entry may be the stale one. */
+bool twin_is_void(struct store *store, const struct entry *entry, const struct entry *twin)
+{
+    return twin->member && twin->member->part->pack->number >= packs_begun(store) &&
+           time_in_ms(entry->status.st_mtim) >= time_in_ms(twin->status.st_mtim);
 }
 
 /* Copies a file to the folder of kept files, durably, and gives the name that it got. */
@@ -142,6 +151,8 @@ int twins_bury(struct store *store, struct folder folder, const char *name)
 {
     int error = names_sync(folder.fd);
     if (!error)
+        error = catalog_withdraw(store->catalog, folder.number, name);
+    if (!error)
         error = catalog_kill(store->catalog, folder.number, name, UINT64_MAX);
     return error < 0 ? error : catalog_sync(store->catalog);
 }
@@ -150,7 +161,9 @@ int twins_bury(struct store *store, struct folder folder, const char *name)
 static int take_members(const struct entry *entry, const struct entry *twin)
 {
     int dir = entry_open(entry, O_PATH | O_DIRECTORY);
-    int error = dir < 0 ? dir : folder_bind(dir, twin->member->number);
+    int error = dir < 0 ? dir : folder_give_note(dir, twin->member->number);
+    if (!error)
+        error = names_sync(dir);
     fd_close(dir);
     return error;
 }
@@ -175,7 +188,7 @@ static int dismiss_packed(struct store *store, const struct entry *entry)
         return error == -ENOENT ? 0 : error;
     if (S_ISDIR(twin.status.st_mode))
         error = S_ISDIR(entry->status.st_mode) ? take_members(entry, &twin) : 0;
-    else if (!twin_is_equal(store, entry, &twin))
+    else if (!twin_is_void(store, entry, &twin) && !twin_is_equal(store, entry, &twin))
         error = keep_packed(store, entry, &twin);
     return error ? error : twins_bury(store, folder_above(entry), entry->name);
 }
@@ -183,8 +196,8 @@ static int dismiss_packed(struct store *store, const struct entry *entry)
 int twins_dismiss(struct store *store, const struct entry *entry)
 {
     struct entry twin;
-    int error;
-    while ((error = twin_find(entry, &twin)) == 0) {
+    int error = store->catalog ? catalog_withdraw(store->catalog, entry->folder, entry->name) : 0;
+    while (!error && (error = twin_find(entry, &twin)) == 0) {
         error = dismiss(store, entry, &twin);
         entry_changed(&twin, error);
         entry_close(&twin);

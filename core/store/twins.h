@@ -13,6 +13,9 @@ int twin_find_packed(struct store *store, const struct entry *entry, struct entr
 /* Whether both are files, or both symlinks, that can be read and hold the same bytes. */
 bool twin_is_equal(struct store *store, const struct entry *entry, const struct entry *twin);
 
+/* Whether it is a member that was still to replace the entry when packing was cut short. */
+bool twin_is_void(struct store *store, const struct entry *entry, const struct entry *twin);
+
 /* Whether it has a twin whose mtime shows that no conversion left it. This reads neither. */
 bool twin_conflicts(const struct entry *entry);
 

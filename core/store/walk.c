@@ -15,6 +15,13 @@ static int report(const struct walker *walker, const char *path, int error)
     return walker->trouble ? walker->trouble(walker->context, path, error) : 0;
 }
 
+bool walk_is_within(const char *path, const char *part)
+{
+    size_t length = part ? strlen(part) : 0;
+    return length == 0 ||
+           (strncmp(path, part, length) == 0 && (!path[length] || path[length] == '/'));
+}
+
 struct walk {
     struct store *store;
     const struct walker *walker;
@@ -37,6 +44,8 @@ static int walk_name(const struct walk *walk, struct folder folder, const char *
     const struct walker *walker = walk->walker;
     if (job_check(walker->job) < 0)
         return -ECANCELED;
+    if (!walk_is_within(path, walker->part) && !walk_is_within(walker->part, path))
+        return 0;
     struct entry entry;
     int result = folder_find(walk->store, folder, name, &entry);
     if (result)
@@ -77,6 +86,8 @@ static int walk_names(const struct walk *walk, struct folder folder, const char 
     const struct walker *walker = walk->walker;
     struct names names = {0};
     int error = admit(walk, folder, prefix);
+    if (error == -E_TWO_WAYS && walk->store->host)
+        return 0; /* it was moved while we walked */
     if (!error)
         error = walker->real_folders_only
                     ? names_list_folders(folder.fd, &names)

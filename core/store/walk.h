@@ -23,11 +23,15 @@ struct walker {
     int (*leave)(void *context, int dir, const char *path);
     int (*leave_packed)(void *context, const struct member *folder, const char *path);
 
-    const struct job *job;  /* may be NULL; the walk ends if it is cancelled */
-    size_t glance;          /* if not 0, only about so many names of each folder are read */
+    const struct job *job; /* may be NULL; the walk ends if it is cancelled */
+    const char *part; /* may be NULL; it keeps to this path, what lies below, and the way there */
+    size_t glance;    /* if not 0, only about so many names of each folder are read */
     bool real_folders_only; /* it passes over most other entries, which makes it quick */
     struct table *reached;  /* may be NULL; a set that gets the numbers of the folders */
 };
+
+/* Whether `path` is `part` or lies below it. All paths do if that is NULL or empty. */
+bool walk_is_within(const char *path, const char *part);
 
 /* Walks all below a folder in the order of names, with `prefix` (may be empty) before each path. */
 int walk_folder(struct store *store, struct folder folder, const char *prefix,

@@ -194,7 +194,7 @@ int gather_sample(const char *const *paths, int count, const struct gather_optio
     struct gathering run = {.options = options, .sample = sample, .books.job = job, .job = job};
     run.coder = book_search_coder(&run.books, NULL, EFFORT_NORMAL);
     int error = run.coder ? 0 : -ENOMEM;
-    job_begin(job, "reading", 0, true);
+    job_begin(job, "reading", 0, IN_BYTES);
     for (int i = 0; i < count && !error; i++)
         error = gather_path(&run, paths[i]);
     job_end(job);

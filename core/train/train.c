@@ -87,7 +87,7 @@ int train_book(const struct sample *sample, bool words_only, struct job *job,
 {
     struct book *book = NULL;
     int error = empty_book(&book);
-    job_begin(job, "training", COUNT_OF(rounds), false);
+    job_begin(job, "training", COUNT_OF(rounds), "rounds");
     for (size_t round = 0; round < COUNT_OF(rounds) && !error; round++) {
         if (!words_only || !(rounds[round] & PAIRS))
             error = run_round(sample, rounds[round], job, &book);
@@ -113,7 +113,7 @@ int train_adapt(const struct sample *sample, const struct codec *start, struct j
     return error;
 }
 
-struct estimate {
+struct trial {
     const struct sample *sample;
     struct job *job;
     struct coder *coder;
@@ -123,7 +123,7 @@ struct estimate {
 static int encode_chunk(void *context, size_t index, unsigned thread)
 {
     (void)thread;
-    struct estimate *estimate = context;
+    struct trial *estimate = context;
     const struct chunk *chunk = &estimate->sample->chunks[index];
     uint8_t stored[BLOCK_MAX_STORED_BYTES];
     int size = coder_encode(estimate->coder, chunk->bytes, chunk->size, stored);
@@ -133,8 +133,7 @@ static int encode_chunk(void *context, size_t index, unsigned thread)
 
 int64_t train_estimate(const struct sample *sample, const struct codec *codec, struct job *job)
 {
-    struct estimate estimate = {sample, job, coder_new(&(struct coder_options){.writing = codec}),
-                                0};
+    struct trial estimate = {sample, job, coder_new(&(struct coder_options){.writing = codec}), 0};
     int error = estimate.coder ? parallel_for(sample->count, job->threads, encode_chunk, &estimate)
                                : -ENOMEM;
     coder_free(estimate.coder);

@@ -4,21 +4,23 @@
 #include "core/base/clock.h"
 #include "core/base/error.h"
 #include "fs/mount/log.h"
+#include "fs/mount/stir.h"
 
 #include <stdlib.h>
 
-enum { LONGEST_SLEEP_MS = 60000 };
+enum { LONGEST_SLEEP_MS = 1800000 }; /* of one that has a time to wake at */
 
 struct worker {
     struct mount *mount;
     const struct duty *duties;
-    pthread_mutex_t lock;
-    pthread_cond_t cancelled;
+
     int started;
     struct track_state {
         struct worker *worker;
         pthread_t thread;
         struct job job;
+        uint64_t stirs; /* those that it has heeded */
+        uint64_t calls;
     } tracks[TRACKS];
     int64_t due[]; /* for each duty; only its track's thread touches it */
 };
@@ -31,40 +33,64 @@ static void log_message(void *context, const char *text)
 
 static void log_failure(void *context, const char *path, int error)
 {
-    (void)context;
     log_line("%s: %s", path, error_text(error));
+    mount_count_error(context, error);
 }
 
-/* Returns when the track's next duty is due. */
-static int64_t run_due_duties(struct track_state *track)
+static bool is_on(const struct track_state *track, const struct duty *duty)
+{
+    return track == &track->worker->tracks[duty->track];
+}
+
+static void run_due_duties(struct track_state *track)
 {
     struct worker *worker = track->worker;
-    int64_t next = clock_ms() + LONGEST_SLEEP_MS;
     for (size_t i = 0; worker->duties[i].run && !track->job.cancelled; i++) {
         const struct duty *duty = &worker->duties[i];
-        if (track != &worker->tracks[duty->track])
+        if (!is_on(track, duty) || clock_ms() < worker->due[i])
             continue;
-        if (clock_ms() >= worker->due[i]) {
-            duty->run(worker->mount, &track->job);
-            worker->due[i] = clock_ms() + duty->pause_ms;
-        }
+        worker->mount->has_sleepers = true; /* first, so that no change goes unheeded */
+        int64_t pause = duty->run(worker->mount, &track->job);
+        worker->due[i] = pause == UNTIL_STIRRED ? pause : clock_ms() + pause;
+    }
+}
+
+/* Needs the mount's stir_lock. Returns when the track's next duty is due. */
+static int64_t heed_stirs(struct track_state *track)
+{
+    struct worker *worker = track->worker;
+    const struct mount *mount = worker->mount;
+    int64_t next = UNTIL_STIRRED;
+    for (size_t i = 0; worker->duties[i].run; i++) {
+        const struct duty *duty = &worker->duties[i];
+        if (!is_on(track, duty))
+            continue;
+        if (track->stirs != mount->stirs)
+            worker->due[i] = MIN(worker->due[i], clock_ms() + duty->delay_ms);
+        if (track->calls != mount->calls && duty->track == TRACK_UPKEEP)
+            worker->due[i] = 0;
         next = MIN(next, worker->due[i]);
     }
+    track->stirs = mount->stirs;
+    track->calls = mount->calls;
     return next;
 }
 
 static void *run_track(void *argument)
 {
     struct track_state *track = argument;
-    struct worker *worker = track->worker;
+    struct mount *mount = track->worker->mount;
     while (!track->job.cancelled) {
-        int64_t next = run_due_duties(track);
-        int64_t wait_ms = next - clock_ms();
-        struct timespec deadline = clock_in_ms(CLOCK_MONOTONIC, MAX(wait_ms, 1));
-        pthread_mutex_lock(&worker->lock);
-        if (!track->job.cancelled)
-            (void)pthread_cond_timedwait(&worker->cancelled, &worker->lock, &deadline);
-        pthread_mutex_unlock(&worker->lock);
+        run_due_duties(track);
+        pthread_mutex_lock(&mount->stir_lock);
+        int64_t next = heed_stirs(track);
+        int64_t wait_ms = MIN(next - clock_ms(), LONGEST_SLEEP_MS);
+        struct timespec deadline = clock_in_ms(CLOCK_MONOTONIC, (long)wait_ms);
+        if (!track->job.cancelled && next == UNTIL_STIRRED)
+            pthread_cond_wait(&mount->stirred, &mount->stir_lock);
+        else if (!track->job.cancelled && wait_ms > 0)
+            (void)pthread_cond_timedwait(&mount->stirred, &mount->stir_lock, &deadline);
+        pthread_mutex_unlock(&mount->stir_lock);
     }
     return NULL;
 }
@@ -80,12 +106,7 @@ static struct worker *new_worker(struct mount *mount, const struct duty *duties)
     worker->mount = mount;
     worker->duties = duties;
     for (size_t i = 0; i < count; i++)
-        worker->due[i] = clock_ms() + duties[i].pause_ms;
-    pthread_condattr_t monotonic;
-    pthread_condattr_init(&monotonic);
-    pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
-    pthread_cond_init(&worker->cancelled, &monotonic);
-    pthread_mutex_init(&worker->lock, NULL);
+        worker->due[i] = clock_ms() + duties[i].delay_ms;
     return worker;
 }
 
@@ -97,8 +118,8 @@ int worker_start(struct mount *mount, const struct duty *duties, struct worker *
     for (; worker->started < TRACKS; worker->started++) {
         struct track_state *track = &worker->tracks[worker->started];
         track->worker = worker;
-        track->job =
-            (struct job){.threads = 1, .on_message = log_message, .on_failure = log_failure};
+        track->job = (struct job){
+            .threads = 1, .context = mount, .on_message = log_message, .on_failure = log_failure};
         int error = -pthread_create(&track->thread, NULL, run_track, track);
         if (error) {
             worker_stop(worker);
@@ -113,11 +134,11 @@ void worker_stop(struct worker *worker)
 {
     if (!worker)
         return;
-    pthread_mutex_lock(&worker->lock);
+    pthread_mutex_lock(&worker->mount->stir_lock);
     for (int i = 0; i < worker->started; i++)
         worker->tracks[i].job.cancelled = true;
-    pthread_cond_broadcast(&worker->cancelled);
-    pthread_mutex_unlock(&worker->lock);
+    pthread_cond_broadcast(&worker->mount->stirred);
+    pthread_mutex_unlock(&worker->mount->stir_lock);
     for (int i = 0; i < worker->started; i++)
         pthread_join(worker->tracks[i].thread, NULL);
     free(worker);

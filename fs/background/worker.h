@@ -2,7 +2,8 @@
  * The background worker: it runs *duties*, each again and again, for as long as the mount lasts.
  *
  * It has one thread for each track, so that no commit waits behind a sync. The duties of a track
- * run one at a time, in the order of their table.
+ * run one at a time, in the order of their table. A duty with nothing to do sleeps until the mount
+ * is stirred (fs/mount/stir.h), so an idle mount wakes no thread.
  */
 #ifndef HUFFFS_WORKER_H
 #define HUFFFS_WORKER_H
@@ -13,15 +14,20 @@
 enum track {
     TRACK_QUICK, /* for duties that never wait long for a lock or for the disk */
     TRACK_SLOW,
+    TRACK_UPKEEP, /* for work that may take hours. Its duties run at once after mount_call(). */
     TRACKS,
 };
 
+#define UNTIL_STIRRED INT64_MAX
+
 struct duty {
     enum track track;
-    int64_t pause_ms; /* before its first run, and between two runs */
-
-    /* `job` is cancelled when the worker is to stop. Its messages go to the log. */
-    void (*run)(struct mount *mount, struct job *job);
+    int64_t delay_ms; /* from the start or a stir to its next run, at most */
+    /*
+     * Returns the time until its next run. `job` is cancelled when the worker is to stop. Its
+     * messages go to the log.
+     */
+    int64_t (*run)(struct mount *mount, struct job *job);
 };
 
 struct worker;

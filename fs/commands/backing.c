@@ -53,19 +53,10 @@ static void explain(const char *path, enum store_access access, int error)
         complain("%s: %s", path, error_text(error));
 }
 
-/* A backing directory that is kept in a mount, as a backup say, is still one. */
-static bool find_mount(const char *path, struct mounted *mounted)
-{
-    int dir = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    bool found = dir >= 0 && !dir_has_store(dir) && mounted_find(path, mounted) == 0;
-    fd_close(dir);
-    return found;
-}
-
 bool backing_is_mount(const char *path)
 {
     struct mounted mounted;
-    bool found = find_mount(path, &mounted);
+    bool found = mounted_find_served(path, &mounted);
     if (found)
         complain("%s: it is %s hufffs mount, not a backing directory; that of the mount is %s",
                  path, mounted.is_point ? "a" : "in a", mounted.backing);
@@ -84,8 +75,6 @@ static bool is_our_folder(const char *path)
 int backing_open(const char *path, enum store_access access, bool even_leaving,
                  struct store **store)
 {
-    if (backing_is_mount(path))
-        return -EINVAL;
     int error = store_open(path, access, log_line, store);
     if (error) {
         explain(path, access, error);
@@ -101,16 +90,13 @@ int backing_open(const char *path, enum store_access access, bool even_leaving,
     return error;
 }
 
-int backing_peek(const char *path, struct store **store)
+int backing_peek(const struct target *target, struct store **store)
 {
-    struct mounted mounted;
-    if (!find_mount(path, &mounted))
-        return backing_open(path, STORE_PEEK, false, store);
-    (void)mounted_ask(&mounted, IOCTL_CHECKPOINT,
-                      NULL); /* so that open files count as they are now */
-    int error = backing_open(mounted.backing, STORE_PEEK, false, store);
-    if (!error && (error = store_narrow(*store, mounted.inside))) {
-        complain("%s: it is in a mount of %s: %s", path, mounted.backing, error_text(error));
+    if (target->is_mounted) /* so that open files count as they are now */
+        (void)mounted_ask(&target->mounted, IOCTL_CHECKPOINT, NULL);
+    int error = backing_open(target->backing, STORE_PEEK, false, store);
+    if (!error && (error = store_narrow(*store, target->part))) {
+        complain("%s: %s", target->path, error_text(error));
         (void)store_close(*store);
     }
     return error;

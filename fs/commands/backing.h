@@ -6,6 +6,8 @@
 #include "core/store/books.h"
 #include "core/store/open.h"
 
+#include "fs/commands/target.h"
+
 /* A book from the command line. Starts as zeros, which means none. */
 struct given_book {
     struct book_file file;
@@ -18,11 +20,10 @@ void given_book_free(struct given_book *book);
 /* Whether `path` is a hufffs mount or a folder in one, and no backing directory. It says so. */
 bool backing_is_mount(const char *path);
 
-/* For a command that only reads. It takes a mount too, or a folder in one, and keeps to that part.
- */
-int backing_peek(const char *path, struct store **store);
+/* For a command that only reads, mounted or not. It keeps to the target's part. */
+int backing_peek(const struct target *target, struct store **store);
 
-/* Refuses a mount, and a directory that is half decompressed unless `even_leaving`. */
+/* Refuses a directory that is half decompressed, unless `even_leaving`. */
 int backing_open(const char *path, enum store_access access, bool even_leaving,
                  struct store **store);
 

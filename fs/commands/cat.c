@@ -48,8 +48,9 @@ static bool print_files(struct store *store, const struct options *options)
 int verb_cat(const struct options *options)
 {
     const char *backing = options->operands[0];
+    struct target target;
     struct store *store;
-    if (backing_peek(backing, &store) < 0)
+    if (!target_find(backing, &target) || backing_peek(&target, &store) < 0)
         return EXIT_FAILURE;
     return backing_close(backing, store,
                          backing_begin(backing, store, NULL, 0) < 0 || print_files(store, options));

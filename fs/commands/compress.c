@@ -1,78 +1,85 @@
 /* hufffs --compress and --pack. */
-#include "core/maintain/compress.h"
 #include "core/base/error.h"
+#include "core/cli/message.h"
 #include "core/content/use.h"
 #include "core/maintain/plan.h"
 #include "core/maintain/totals.h"
-#include "core/packer/packer.h"
+#include "fs/background/task.h"
 #include "fs/commands/advice.h"
 #include "fs/commands/backing.h"
+#include "fs/commands/remote.h"
 #include "fs/commands/verbs.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
-static int compress(struct store *store, struct job *job)
+/* Returns false if it could not begin, which it has said. */
+static bool run_here(const struct target *target, struct task *task, const struct given_book *book,
+                     struct job *job, struct task_result *result)
 {
-    int error = compress_needs_book(store) ? compress_train(store, 0, false, job) : 0;
-    return error ? error : compress_tree(store, job);
-}
-
-/* Returns false if it could not be done, which it has said. */
-static bool run(const char *backing, struct store *store, struct job *job,
-                int (*work)(struct store *, struct job *))
-{
-    struct codec *book = coder_writing(store->coder);
-    bool book_is_lost = !book && !compress_needs_book(store); /* which was said */
-    codec_free(book);
-    int error = book_is_lost ? 0 : work(store, job);
-    if (error)
-        complain("%s: %s", backing, error_text(error));
-    return !book_is_lost && !error && job->failures == 0;
-}
-
-/* Returns the exit status. *has_begun says whether it may have changed anything. */
-static int move_in(const struct options *options, int (*work)(struct store *, struct job *),
-                   bool *has_begun)
-{
-    const char *backing = options->operands[0];
-    struct adviser adviser;
-    struct job *job = adviser_start(&adviser);
-    struct given_book book;
     struct store *store;
-    if (given_book_load(options->book, true, &book) < 0 || backing_is_mount(backing) ||
-        plan_meets_another(backing, job) || backing_open(backing, STORE_WRITE, false, &store) < 0) {
-        given_book_free(&book);
-        return EXIT_FAILURE;
-    }
+    if (backing_open(target->backing, STORE_WRITE, false, &store) < 0)
+        return false;
     if (!use_can_be_told(store->root))
         complain("warning: %s: this filesystem does not tell which files are in use; what a "
                  "program writes to an open file from now on is lost",
-                 backing);
-    bool is_best = options->verb == VERB_PACK && !options->effort.is_given;
-    int error = backing_begin(backing, store, &book,
-                              coding_with(is_best ? EFFORT_BEST : options->effort.effort));
-    given_book_free(&book);
-    *has_begun = !error;
-    bool done = !error && run(backing, store, job, work);
-    adviser_advise(&adviser);
-    return backing_close(backing, store, !done);
-}
-
-int verb_compress(const struct options *options)
-{
-    return move_in(options, compress, &(bool){false});
-}
-
-int verb_pack(const struct options *options)
-{
-    const char *backing = options->operands[0];
-    if (backing_is_mount(backing))
-        return EXIT_FAILURE;
-    bool has_begun = false;
-    uint64_t before = totals_on_disk(backing);
-    int status = move_in(options, pack_tree, &has_begun);
+                 target->path);
+    task->book = (struct book_file){0}; /* the store takes it as it begins */
+    bool has_begun = backing_begin(target->backing, store, book, 0) == 0;
     if (has_begun)
-        say("%s: %s on disk before, %s now", backing, human_size(before).text,
-            human_size(totals_on_disk(backing)).text);
+        *result = task_run(store, task, -1, job);
+    return backing_close(target->backing, store, !has_begun) == EXIT_SUCCESS;
+}
+
+static void sum_up(const struct target *target, const struct task *task,
+                   const struct task_result *result, uint64_t before)
+{
+    uint64_t left = result->counts[COUNT_LEFT];
+    if (left > 0)
+        complain("%s: %" PRIu64 " files or folders were in use, and stay as they are", target->path,
+                 left);
+    if (before > 0)
+        say("%s: %s %" PRIu64 " files; %s on disk before, %s now", target->path,
+            task->kind == TASK_PACK ? "packed" : "compressed", result->counts[COUNT_FILES],
+            human_size(before).text, human_size(totals_on_disk(target->backing)).text);
+}
+
+static int move_in(const struct options *options, const struct target *target,
+                   const struct given_book *book)
+{
+    struct adviser adviser;
+    struct job *job = adviser_start(&adviser);
+    bool packs = options->verb == VERB_PACK;
+    struct task task = {packs ? TASK_PACK : TASK_COMPRESS,
+                        packs && !options->effort.is_given ? EFFORT_BEST : options->effort.effort,
+                        target->part, .book = book->file};
+    if (plan_meets_another(target->backing, job))
+        return EXIT_FAILURE;
+    uint64_t before = packs || isatty(STDOUT_FILENO) ? totals_on_disk(target->backing) : 0;
+    struct task_result result = {0};
+    bool has_run = remote_is_possible(target) ? remote_run(target, &task, job, &result)
+                                              : run_here(target, &task, book, job, &result);
+    if (has_run && result.error)
+        complain("%s: %s", target->path, error_text(result.error));
+    adviser_advise(&adviser);
+    if (has_run)
+        sum_up(target, &task, &result, before);
+    return has_run && !result.error && job->failures == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int verb_move_in(const struct options *options)
+{
+    struct target target;
+    struct given_book book;
+    if (!target_find(options->operands[0], &target))
+        return EXIT_FAILURE;
+    if (options->operand_count > 1 && (target.is_mounted || *target.part)) {
+        complain("%s: it is %s, so give no mountpoint", target.path,
+                 target.is_mounted ? "already mounted" : "inside another backing directory");
+        return EXIT_FAILURE;
+    }
+    int status = given_book_load(options->book, true, &book) < 0 ? EXIT_FAILURE
+                                                                 : move_in(options, &target, &book);
+    given_book_free(&book);
     return finish_output(status); /* before a daemon inherits the buffer */
 }

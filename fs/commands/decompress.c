@@ -45,15 +45,23 @@ static int is_backing_directory(const char *backing, struct job *job)
 
 int verb_decompress(const struct options *options)
 {
-    const char *backing = options->operands[0];
+    struct target target;
+    if (!target_find(options->operands[0], &target))
+        return EXIT_FAILURE;
+    if (target.is_in_mount) {
+        complain("%s: it is in a hufffs mount; unmount that, and name its backing directory, %s",
+                 target.path, target.backing);
+        return EXIT_FAILURE;
+    }
+    const char *backing = target.backing;
     struct adviser adviser;
     struct job *job = adviser_start(&adviser);
     struct store *store;
     int error = is_backing_directory(backing, job);
-    if (error <= 0 || backing_open(backing, STORE_WRITE, true, &store) < 0)
+    if (error <= 0 || backing_open(backing, STORE_WRITE, !*target.part, &store) < 0)
         return error == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
-
-    error = decompress_tree(store, job);
+    error = *target.part ? decompress_part(store, target.part, job) : decompress_tree(store, job);
+    backing = target.path;
     if (error)
         complain("%s: %s", backing, error_text(error));
     else if (job->failures > 0)

@@ -1,10 +1,12 @@
 /* The commands that act on a live mount: --sync, --unmount, and -o remount. */
+#include "core/base/clock.h"
 #include "core/base/error.h"
 #include "core/cli/message.h"
 #include "core/store/lock.h"
 #include "core/store/open.h"
 #include "core/store/sync.h"
 #include "fs/commands/mounted.h"
+#include "fs/commands/target.h"
 #include "fs/commands/verbs.h"
 #include "fs/fuse/control.h"
 
@@ -15,9 +17,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-static bool find(const char *path, bool only_point, struct mounted *mounted)
+enum { COMMAND_LEAVES_MS = 5000, RETRY_US = 20000 };
+
+static bool find_point(const char *path, struct mounted *mounted)
 {
-    bool found = mounted_find(path, mounted) == 0 && (mounted->is_point || !only_point);
+    bool found = mounted_find(path, mounted) == 0 && mounted->is_point;
     if (!found)
         complain("%s: no hufffs is mounted there; 'findmnt -t fuse.hufffs' lists the mounts", path);
     return found;
@@ -31,9 +35,10 @@ static void complain_of_loss(const struct mounted *mounted, int error)
 
 int verb_sync(const struct options *options)
 {
-    struct mounted mounted;
-    if (!find(options->operands[0], false, &mounted))
+    struct target target;
+    if (!target_find_mount(options->operands[0], &target))
         return EXIT_FAILURE;
+    const struct mounted mounted = target.mounted;
     int error = mounted_ask(&mounted, IOCTL_SYNC, NULL);
     if (error == -ENOTCONN)
         complain("%s: its daemon has died; run 'hufffs --unmount', which syncs what that left",
@@ -47,9 +52,15 @@ int verb_sync(const struct options *options)
     return error ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
-/* While the daemon can still answer, so that a failure reaches the user. */
+/*
+ * While the daemon can still answer, so that a failure reaches the user. A command that is waiting
+ * for a task keeps the mount busy until it hears that this is cancelled.
+ */
 static int settle(const struct mounted *mounted)
 {
+    int64_t deadline = clock_ms() + COMMAND_LEAVES_MS;
+    while (mounted_ask(mounted, IOCTL_INTERRUPT, NULL) > 0 && clock_ms() < deadline)
+        usleep(RETRY_US);
     int error = mounted_ask(mounted, IOCTL_CHECKPOINT, NULL);
     return error == -ENOTCONN || error == -EACCES ? 0 : error;
 }
@@ -67,7 +78,7 @@ static bool has_writer(const char *backing)
 int verb_remount(const struct options *options)
 {
     struct mounted mounted;
-    if (!find(options->operands[1], true, &mounted))
+    if (!find_point(options->operands[1], &mounted))
         return EXIT_FAILURE;
     if (!options->read_only && !has_writer(mounted.backing)) {
         complain("%s: it was mounted read-only; to write, unmount it and mount it anew",
@@ -119,9 +130,10 @@ static int await_daemon(const char *backing)
 
 int verb_unmount(const struct options *options)
 {
-    struct mounted mounted;
-    if (!find(options->operands[0], true, &mounted))
+    struct target target;
+    if (!target_find_mount(options->operands[0], &target))
         return EXIT_FAILURE;
+    struct mounted mounted = target.mounted;
     int error = settle(&mounted);
     bool detached = detach(mounted.point);
     if (detached)

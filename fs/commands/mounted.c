@@ -4,6 +4,7 @@
 #include "core/base/fd.h"
 #include "core/base/mounts.h"
 #include "core/base/path.h"
+#include "core/store/lock.h"
 #include "fs/fuse/control.h"
 
 #include <fcntl.h>
@@ -68,10 +69,56 @@ int mounted_find(const char *path, struct mounted *mounted)
     return 0;
 }
 
+bool mounted_find_served(const char *path, struct mounted *mounted)
+{
+    if (mounted_find(path, mounted) < 0)
+        return false;
+    int dir = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    bool is_served = mounted->is_point || dir < 0 || !dir_has_store(dir);
+    fd_close(dir);
+    return is_served;
+}
+
+struct backing_search {
+    struct stat backing;
+    struct mounted *mounted;
+    bool asks; /* each daemon, in case the source that the kernel lists is no longer true */
+};
+
+static int consider_source(void *context, const struct mount_row *row)
+{
+    struct backing_search *search = context;
+    struct mounted *mounted = search->mounted;
+    struct stat source;
+    if (strcmp(row->type, HUFFFS_TYPE) != 0 || strcmp(row->root, "/") != 0)
+        return 0;
+    *mounted = (struct mounted){.is_point = true};
+    (void)snprintf(mounted->point, PATH_MAX, "%s", row->point);
+    (void)snprintf(mounted->backing, PATH_MAX, "%s", row->source);
+    if (search->asks)
+        (void)mounted_ask(mounted, IOCTL_BACKING, mounted->backing);
+    return stat(mounted->backing, &source) == 0 && same_inode(&source, &search->backing);
+}
+
+int mounted_find_of(const char *backing, struct mounted *mounted)
+{
+    struct backing_search search = {.mounted = mounted};
+    int dir = open(backing, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    int found = dir < 0 || fstat(dir, &search.backing) < 0 ? -ENOENT
+                                                           : mounts_visit(consider_source, &search);
+    search.asks = found == 0 && lock_is_served(dir);
+    if (search.asks)
+        found = mounts_visit(consider_source, &search);
+    fd_close(dir);
+    return found > 0 ? 0 : -ENOENT;
+}
+
 int mounted_ask(const struct mounted *mounted, unsigned long command, void *answer)
 {
     int fd = fd_open(AT_FDCWD, mounted->point, O_RDONLY | O_DIRECTORY, 0);
-    int error = fd < 0 ? fd : check_call(ioctl(fd, command, answer));
+    int result = fd < 0 ? fd : ioctl(fd, command, answer);
+    if (fd >= 0 && result < 0)
+        result = last_error();
     fd_close(fd);
-    return error;
+    return result;
 }

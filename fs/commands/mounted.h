@@ -15,7 +15,13 @@ struct mounted {
 /* Finds the hufffs mount that `path` is or lies in, even with a dead daemon. ENOENT if none. */
 int mounted_find(const char *path, struct mounted *mounted);
 
-/* Sends an ioctl of control.h to the daemon. */
+/* The same, but not for a backing directory that is kept in a mount, as a backup say. */
+bool mounted_find_served(const char *path, struct mounted *mounted);
+
+/* Finds a mount of this backing directory. */
+int mounted_find_of(const char *backing, struct mounted *mounted);
+
+/* Sends an ioctl of control.h to the daemon, and returns its result. */
 int mounted_ask(const struct mounted *mounted, unsigned long command, void *answer);
 
 #endif

@@ -2,6 +2,7 @@
 
 #include "core/base/bytes.h"
 #include "core/cli/message.h"
+#include "core/maintain/stats.h"
 
 #include <errno.h>
 #include <fuse_opt.h>
@@ -10,43 +11,58 @@
 #include <stdlib.h>
 #include <sys/mount.h>
 
-enum { DEFAULT_CACHE_BYTES = 32 << 20, GO_ON = -1 };
-enum { LONG_VERB = 256, LONG_BOOK = LONG_VERB + VERBS, LONG_SALVAGE, LONG_JSON, LONG_EFFORT };
+enum {
+    DEFAULT_CACHE_BYTES = 32 << 20,
+    DEFAULT_REST_MS = 3600000,
+    LONGEST_REST_SECONDS = 1000000000,
+    GO_ON = -1
+};
+enum {
+    LONG_VERB = 256,
+    LONG_BOOK = LONG_VERB + VERBS,
+    LONG_SALVAGE,
+    LONG_JSON,
+    LONG_EFFORT,
+    LONG_BY
+};
 
 static const char help[] =
     "Usage: hufffs BACKING MOUNTPOINT [--book BOOK] [-f] [-o OPTIONS]\n"
-    "       hufffs --unmount MOUNTPOINT\n"
-    "       hufffs --sync PATH\n"
-    "       hufffs --pack BACKING [MOUNTPOINT] [--book BOOK] [--effort EFFORT]\n"
-    "       hufffs --compress BACKING [MOUNTPOINT] [--book BOOK] [--effort EFFORT]\n"
-    "       hufffs --prune BACKING\n"
-    "       hufffs --decompress BACKING\n"
-    "       hufffs --check BACKING [PATH...] [--salvage OUTDIR]\n"
-    "       hufffs --stats BACKING [--json]\n"
-    "       hufffs --cat BACKING PATH...\n"
+    "       hufffs --pack PATH [MOUNTPOINT] [--book BOOK] [--effort EFFORT]\n"
+    "       hufffs --compress PATH [MOUNTPOINT] [--book BOOK] [--effort EFFORT]\n"
+    "       hufffs --estimate PATH [--json]\n"
+    "       hufffs --stats PATH [--by folder|type] [--json]\n"
+    "       hufffs --check PATH [FILE...] [--salvage OUTDIR] [--json]\n"
+    "       hufffs --cat PATH FILE...\n"
+    "       hufffs --sync|--unmount|--prune|--decompress PATH\n"
     "\n"
     "Serve the files of BACKING at MOUNTPOINT, and store what is written there compressed.\n"
+    "PATH is a backing directory, a mountpoint, or a folder in either.\n"
     "\n"
     "  --book BOOK       write with this book, made by mkbook (default: the last one used)\n"
     "  -f                stay in the foreground, and log to standard error\n"
     "  -o ro             mount read-only\n"
+    "  -o autopack[=S]   pack what has been left alone for S seconds (default: 3600)\n"
+    "  -o noautopack     do not, although BACKING has been packed before\n"
     "  -o effort=EFFORT  how hard to compress: fast, normal (the default) or best\n"
     "  -o cache=SIZE     memory for decoded blocks, such as 256M (default: 32M)\n"
     "  -o decoder=avl    decode through the AVL tree alone (default: fast)\n"
     "  -o book=BOOK      the same as --book, for fstab\n"
     "  -o allow_other    let other users in; see mount.fuse3(8) for more options\n"
     "\n"
-    "  --unmount         unmount, and return when all data is on disk\n"
-    "  --sync            return when all that was written to the mount of PATH is on disk\n"
     "  --pack            take the least space: small files and folders go into packs\n"
     "  --compress        turn every file into a blob of the current book, training one if need be\n"
     "  --effort EFFORT   for those two (default: best for --pack, normal for --compress)\n"
-    "  --prune           remove the old books that no file needs\n"
-    "  --decompress      turn everything back into plain files, and remove all that is ours\n"
+    "  --estimate        tell what those two would save, and change nothing\n"
+    "  --stats           tell what is saved, and where the space goes\n"
     "  --check           verify every book, pack and block; exit with 1 if there is damage\n"
     "  --salvage OUTDIR  also write out all that still reads\n"
-    "  --stats           count files, bytes and books; --json for programs\n"
+    "  --json            print for programs\n"
     "  --cat             print files, with no mount\n"
+    "  --sync            return when all that was written to the mount is on disk\n"
+    "  --unmount         the same, and unmount\n"
+    "  --prune           remove the old books that no file needs\n"
+    "  --decompress      turn everything back into plain files, and remove all that is ours\n"
     "  -h, --help        print this help\n"
     "  -V, --version     print the version\n";
 
@@ -60,6 +76,8 @@ static const struct option long_options[] = {
     {"prune", no_argument, NULL, LONG_VERB + VERB_PRUNE},
     {"pack", no_argument, NULL, LONG_VERB + VERB_PACK},
     {"cat", no_argument, NULL, LONG_VERB + VERB_CAT},
+    {"estimate", no_argument, NULL, LONG_VERB + VERB_ESTIMATE},
+    {"by", required_argument, NULL, LONG_BY},
     {"book", required_argument, NULL, LONG_BOOK},
     {"salvage", required_argument, NULL, LONG_SALVAGE},
     {"effort", required_argument, NULL, LONG_EFFORT},
@@ -77,12 +95,13 @@ static const struct {
     [VERB_UNMOUNT] = {1, 1, "one mountpoint"},
     [VERB_CHECK] = {1, INT_MAX, "a backing directory"},
     [VERB_COMPRESS] = {1, 2, "a backing directory, and a mountpoint if it is to be mounted"},
-    [VERB_DECOMPRESS] = {1, 1, "one backing directory"},
-    [VERB_STATS] = {1, 1, "one backing directory"},
+    [VERB_DECOMPRESS] = {1, 1, "one path"},
+    [VERB_STATS] = {1, 1, "one path"},
     [VERB_SYNC] = {1, 1, "one path in a mount"},
-    [VERB_PRUNE] = {1, 1, "one backing directory"},
+    [VERB_PRUNE] = {1, 1, "one path"},
     [VERB_PACK] = {1, 2, "a backing directory, and a mountpoint if it is to be mounted"},
     [VERB_CAT] = {2, INT_MAX, "a backing directory, and the paths of files in it"},
+    [VERB_ESTIMATE] = {1, 1, "one folder"},
 };
 
 /* Options in fstab lines for mount(8) and systemd, and those on atime, which never moves. */
@@ -160,6 +179,19 @@ static bool parse_effort(const char *text, struct given_effort *given)
     return false;
 }
 
+static int parse_autopack(struct options *options, const char *seconds)
+{
+    char *end;
+    double amount = strtod(seconds, &end);
+    if (*seconds < '0' || *seconds > '9' || *end || amount > LONGEST_REST_SECONDS) {
+        (void)usage_error("autopack=%s is not a number of seconds", seconds);
+        return -1;
+    }
+    options->autopack = AUTOPACK_ON;
+    options->rest_ms = MAX((int64_t)(amount * 1000), 1);
+    return 0;
+}
+
 /* For fuse_opt_parse(), which splits a list of options at its commas. */
 static int take_mount_option(void *context, const char *option, int key, struct fuse_args *rest)
 {
@@ -171,6 +203,12 @@ static int take_mount_option(void *context, const char *option, int key, struct 
         return set_book(options, value);
     if ((value = value_of(option, "effort=")))
         return parse_effort(value, &options->mount_effort) ? 0 : -1;
+    if ((value = value_of(option, "autopack=")))
+        return parse_autopack(options, value);
+    if (strcmp(option, "autopack") == 0 || strcmp(option, "noautopack") == 0) {
+        options->autopack = *option == 'a' ? AUTOPACK_ON : AUTOPACK_OFF;
+        return 0;
+    }
     if ((value = value_of(option, "cache="))) {
         if (parse_size(value, &options->cache_bytes))
             return 0;
@@ -230,6 +268,11 @@ static int take_option(struct options *options, int option, char **argv)
         return set_verb(options, VERB_CHECK);
     case LONG_EFFORT:
         return parse_effort(optarg, &options->effort) ? GO_ON : EXIT_USAGE;
+    case LONG_BY:
+        options->grouping = strcmp(optarg, "folder") == 0 ? BY_FOLDER : BY_TYPE;
+        if (options->grouping == BY_TYPE && strcmp(optarg, "type") != 0)
+            return usage_error("--by takes 'folder' or 'type'");
+        return GO_ON;
     case LONG_JSON:
         options->json = true;
         return GO_ON;
@@ -257,17 +300,20 @@ static int check_combination(const struct options *options)
         return usage_error("--book is only for mounting, --pack and --compress");
     if ((options->effort.is_given && !moves_in) || (options->mount_effort.is_given && !mounts))
         return usage_error("--effort is for --pack and --compress, and -o effort= for mounting");
-    if (options->json && verb != VERB_STATS)
-        return usage_error("--json is only for --stats");
-    if ((options->foreground || options->for_libfuse) && !mounts)
+    if (options->json && verb != VERB_STATS && verb != VERB_CHECK && verb != VERB_ESTIMATE)
+        return usage_error("--json is only for --stats, --check and --estimate");
+    if (options->grouping && verb != VERB_STATS)
+        return usage_error("--by is only for --stats");
+    if ((options->foreground || options->for_libfuse || options->autopack) && !mounts)
         return usage_error("-f and -o are only for mounting");
     return GO_ON;
 }
 
 bool options_parse(int argc, char **argv, struct options *options, int *status)
 {
-    *options =
-        (struct options){.kernel_flags = MS_NOSUID | MS_NODEV, .cache_bytes = DEFAULT_CACHE_BYTES};
+    *options = (struct options){.kernel_flags = MS_NOSUID | MS_NODEV,
+                                .cache_bytes = DEFAULT_CACHE_BYTES,
+                                .rest_ms = DEFAULT_REST_MS};
     *status = GO_ON;
     for (int option; *status == GO_ON &&
                      (option = getopt_long(argc, argv, ":fo:hV", long_options, NULL)) != -1;)

@@ -3,6 +3,7 @@
 #define HUFFFS_OPTIONS_H
 
 #include "core/codec/block.h"
+#include "core/maintain/stats.h"
 
 enum verb {
     VERB_MOUNT,
@@ -15,6 +16,7 @@ enum verb {
     VERB_PRUNE,
     VERB_PACK,
     VERB_CAT,
+    VERB_ESTIMATE,
     VERB_REMOUNT,
     VERBS
 };
@@ -32,6 +34,7 @@ struct options {
     char *book;
     const char *salvage;
     bool json;
+    enum stats_grouping grouping;
     struct given_effort effort; /* for moving in */
 
     bool foreground;
@@ -42,6 +45,8 @@ struct options {
     size_t cache_bytes;
     unsigned coding_flags;
     struct given_effort mount_effort;
+    enum { AUTOPACK_IF_PACKED, AUTOPACK_ON, AUTOPACK_OFF } autopack;
+    int64_t rest_ms;
     char *for_libfuse; /* the -o options that are not ours; may be NULL */
 };
 

@@ -6,12 +6,14 @@
 #include "core/base/path.h"
 #include "core/store/twins.h"
 #include "core/store/walk.h"
+#include "fs/background/upkeep.h"
 #include "fs/commands/backing.h"
 #include "fs/fuse/fetch.h"
 #include "fs/fuse/request.h"
 #include "fs/fuse/serve.h"
 #include "fs/mount/log.h"
 
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mount.h>
@@ -139,8 +141,17 @@ static void watch_packs(struct catalog *catalog)
             catalog_mention(catalog, catalog->packs[i], -E_NO_PACK);
 }
 
+static bool has_autopack(const struct options *options, const struct store *store)
+{
+    const struct catalog *catalog = store->catalog;
+    bool was_packed = catalog && (catalog->was_packed || catalog->count > 0);
+    return !options->read_only &&
+           (options->autopack == AUTOPACK_IF_PACKED ? was_packed
+                                                    : options->autopack == AUTOPACK_ON);
+}
+
 /* Mounting must stay quick, so this may see only the start of the tree. Look-ups log the rest. */
-static void mention_findings(const char *backing, struct mount *mount)
+static void mention_findings(const struct options *options, struct mount *mount)
 {
     struct glance glance = {clock_ms() + GLANCE_MS, false};
     struct walker walker = {glance_at, .context = &glance, .leave = glance_back,
@@ -148,10 +159,9 @@ static void mention_findings(const char *backing, struct mount *mount)
     if (mount->store->catalog)
         watch_packs(mount->store->catalog);
     (void)walk_tree(mount->store->root, "", &walker);
-    if (glance.saw_plain && !mount->read_only)
-        complain("%s has uncompressed files; 'hufffs --compress' converts them when it is not "
-                 "mounted",
-                 backing);
+    if (glance.saw_plain && !mount->read_only && !has_autopack(options, mount->store))
+        complain("%s has uncompressed files; 'hufffs --compress' converts them",
+                 options->operands[0]);
 }
 
 static int mount_and_serve(struct mount *mount, const struct options *options,
@@ -173,14 +183,17 @@ static int mount_and_serve(struct mount *mount, const struct options *options,
                               options->coding_flags | coding_with(options->mount_effort.effort));
     given_book_free(book);
     if (!error)
-        mention_findings(backing, mount);
+        mention_findings(options, mount);
     if (error || fuse_daemonize(options->foreground) != 0) {
         fuse_session_unmount(mount->session);
         return first_error(error, -ECHILD);
     }
     if (!options->foreground)
         log_to_syslog();
-    error = serve(mount, options->cache_bytes);
+    bool packs = has_autopack(options, mount->store);
+    error =
+        serve(mount, &(struct serving){options->cache_bytes, packs ? options->rest_ms : NO_AUTOPACK,
+                                       packs && !options->mount_effort.is_given});
     if (error)
         log_line("%s: %s", backing, error_text(error));
     return error;
@@ -197,7 +210,7 @@ int start_mount(const struct options *options)
     fuse_set_log_func(log_for_libfuse);
     if (!prepare_session(&mount, options))
         return EXIT_USAGE;
-    if (start_is_possible(backing, options->operands[1]) &&
+    if (!backing_is_mount(backing) && start_is_possible(backing, options->operands[1]) &&
         given_book_load(options->book, !mount.read_only, &book) == 0 &&
         backing_open(backing, mount.read_only ? STORE_READ : STORE_WRITE, false, &mount.store) ==
             0) {

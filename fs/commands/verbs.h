@@ -9,8 +9,8 @@ int verb_sync(const struct options *options);
 int verb_remount(const struct options *options);
 int verb_prune(const struct options *options);
 int verb_check(const struct options *options);
-int verb_compress(const struct options *options);
-int verb_pack(const struct options *options);
+int verb_move_in(const struct options *options); /* --compress and --pack */
+int verb_estimate(const struct options *options);
 int verb_cat(const struct options *options);
 int verb_decompress(const struct options *options);
 int verb_stats(const struct options *options);

@@ -2,6 +2,7 @@
 
 #include "fs/file/commit.h"
 #include "fs/file/convert.h"
+#include "fs/mount/stir.h"
 
 #include <errno.h>
 
@@ -51,7 +52,7 @@ int access_prepare_write(struct file *file, uint64_t keep_bytes)
         error = access_open(file, true);
     if (!error && !is_ready(file, true))
         error = convert_file(file, keep_bytes);
-    file->mount->written = true;
+    mount_note_change(file->mount);
     return error;
 }
 

@@ -7,7 +7,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 
-enum { MAX_THREADS = 16, MIN_BUFFERS = 8 };
+enum { MAX_THREADS = 16, MIN_BUFFERS = 8, BACKLOG_BUFFERS = 32 };
 
 /* A buffer that nobody is using waits in one queue, oldest first. */
 struct cache {
@@ -25,6 +25,9 @@ struct cache {
     struct list dirty;  /* may be written further */
 
     bool stopping;
+    struct coder *hurried; /* may be NULL */
+    uint64_t hits;
+    uint64_t misses;
     unsigned thread_count;
     pthread_t threads[MAX_THREADS];
 };
@@ -86,14 +89,30 @@ static int load(struct cache *cache, struct buffer *buffer)
     return 0;
 }
 
+/* The hurry lasts until the encoder has caught up. */
+static void review_hurry(struct cache *cache)
+{
+    size_t waiting = 0;
+    size_t backlog = MIN(BACKLOG_BUFFERS, cache->budget / 2);
+    for (struct list *link = cache->ripe.next; link != &cache->ripe && waiting < backlog;
+         link = link->next)
+        waiting++;
+    if (waiting == backlog)
+        coder_hurry(cache->hurried, true);
+}
+
 static void store(struct cache *cache, struct buffer *buffer)
 {
+    if (cache->hurried)
+        review_hurry(cache);
     begin_work(cache, buffer);
     int error =
         content_write(buffer->owner->content, block_of(buffer), buffer->text, buffer->filled);
     if (error)
         buffer->owner->on_lost(buffer->owner, block_of(buffer), error);
     end_work(cache, buffer);
+    if (cache->hurried && list_is_empty(&cache->ripe))
+        coder_hurry(cache->hurried, false);
     buffer->state = BUFFER_CLEAN;
     if (error || buffer->filled == BLOCK_BYTES)
         discard(cache, buffer);
@@ -161,6 +180,7 @@ int cache_read(struct cache *cache, struct cache_owner *owner, uint64_t block,
     pthread_mutex_lock(&cache->lock);
     *buffer = obtain(cache, owner, block, false);
     int error = *buffer ? 0 : -ENOMEM;
+    ++*(!error && (*buffer)->state != BUFFER_UNREAD ? &cache->hits : &cache->misses);
     if (!error && (*buffer)->state == BUFFER_UNREAD)
         error = load(cache, *buffer);
     if (!error) {
@@ -291,6 +311,21 @@ static void *work(void *argument)
     }
     pthread_mutex_unlock(&cache->lock);
     return NULL;
+}
+
+void cache_hurry_with(struct cache *cache, struct coder *coder)
+{
+    pthread_mutex_lock(&cache->lock);
+    cache->hurried = coder;
+    pthread_mutex_unlock(&cache->lock);
+}
+
+void cache_count(struct cache *cache, uint64_t *hits, uint64_t *misses)
+{
+    pthread_mutex_lock(&cache->lock);
+    *hits += cache->hits;
+    *misses += cache->misses;
+    pthread_mutex_unlock(&cache->lock);
 }
 
 int cache_new(size_t budget_bytes, unsigned threads, struct cache **made)

@@ -32,9 +32,16 @@ struct buffer {
 };
 
 struct cache;
+struct coder;
 
 int cache_new(size_t budget_bytes, unsigned threads, struct cache **made);
 void cache_free(struct cache *cache);
+
+/* From now on, `coder` is made to hurry while writers are well ahead of it. */
+void cache_hurry_with(struct cache *cache, struct coder *coder);
+
+/* Adds how many blocks were ready when they were read, and how many were not. */
+void cache_count(struct cache *cache, uint64_t *hits, uint64_t *misses);
 
 /* Lends a buffer to read. Take several only in ascending order. */
 int cache_read(struct cache *cache, struct cache_owner *owner, uint64_t block,

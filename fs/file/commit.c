@@ -2,12 +2,14 @@
 
 #include "core/base/clock.h"
 #include "core/base/error.h"
+#include "core/store/folder.h"
 #include "core/store/guard.h"
 #include "core/store/marker.h"
 #include "core/store/sync.h"
 #include "fs/file/lengths.h"
 #include "fs/file/loss.h"
 #include "fs/mount/log.h"
+#include "fs/mount/stir.h"
 
 /* A blob is compacted when it wastes more than a share of its live bytes, plus an allowance. */
 struct tolerance {
@@ -34,8 +36,10 @@ static bool is_wasteful(struct file *file, struct tolerance tolerance)
 static void start_clock(struct file *file, _Atomic int64_t *since)
 {
     int64_t stopped = 0;
-    if (*since == 0 && atomic_compare_exchange_strong(since, &stopped, clock_ms() | 1))
+    if (*since == 0 && atomic_compare_exchange_strong(since, &stopped, clock_ms() | 1)) {
         (void)file_get(file->mount, file->inode);
+        mount_stir(file->mount);
+    }
 }
 
 static void stop_clock(struct file *file, _Atomic int64_t *since)
@@ -48,7 +52,7 @@ void commit_note_change(struct file *file)
 {
     assert_held(&file->lock);
     start_clock(file, &file->dirty_since);
-    file->mount->written = true;
+    mount_note_change(file->mount);
 }
 
 /* Our writes happen long after the program's, and must not show in the mtime. */
@@ -200,8 +204,8 @@ int commit_file(struct file *file, enum commit_kind kind)
         start_clock(file, &file->unsettled_since);
     stop_clock(file, &file->dirty_since);
     if (!error && syncs) /* as on a disk with a journal, earlier deletions become durable too */
-        error =
-            first_error(guard_check(file->mount->store), catalog_sync(file->mount->store->catalog));
+        error = first_error(guard_check(file->mount->store),
+                            folder_sync(file->mount->store, (struct folder){-1, 0}));
     return error_is_format(error) ? -EIO : error;
 }
 
@@ -231,7 +235,8 @@ int commit_checkpoint(struct mount *mount, enum commit_kind kind)
     if (unsynced) {
         log_line("cannot sync the backing directory: %s", error_text(unsynced));
         marker_note_failed_write(mount->store);
-        mount->written = true;
+        mount_count_error(mount, unsynced);
+        mount_note_change(mount);
     }
     pthread_mutex_unlock(&mount->checkpoint);
     return first_error(error, unsynced);

@@ -163,6 +163,7 @@ int convert_packed(struct file *file, uint64_t keep_bytes)
     struct loosening loosening = {member, CONTENT_BLOB,
                                   is_nearly_full(mount->store, member) ? UINT64_MAX : keep_bytes,
                                   .syncs_itself = true};
+    struct timespec ctime = member_attributes(member).ctime;
     int error = loosen_build(mount->store, &loosening); /* before names are locked */
     if (!error) {
         rwlock_take(&mount->names);
@@ -177,10 +178,10 @@ int convert_packed(struct file *file, uint64_t keep_bytes)
     if (!is_loose)
         return error;
 
-    struct timespec ctime = member_attributes(member).ctime;
     pthread_mutex_lock(&mount->lock);
     inode->ctime = ctime;
     inode->has_ctime = true;
     pthread_mutex_unlock(&mount->lock);
+    file->owes_ctime = true;
     return first_error(error, file_adopt_fd(file, fd));
 }

@@ -11,6 +11,7 @@
 #include "fs/file/loss.h"
 #include "fs/inode/locate.h"
 #include "fs/mount/log.h"
+#include "fs/mount/stir.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -20,6 +21,7 @@ int file_report(struct file *file, const uint64_t *block, int error)
 {
     if (!error_is_format(error) && error != -EIO)
         return error;
+    mount_count_error(file->mount, error);
     struct path_text path = inode_path(file->mount, file->inode);
     uint64_t book;
     if (!block)
@@ -191,7 +193,7 @@ void file_store_ctime(struct file *file)
     assert_exclusive(&file->lock);
     pthread_mutex_lock(&mount->lock);
     bool stores = file->owes_ctime && inode_is_coded(inode) && inode->has_ctime && inode->findable;
-    struct timespec ctime = inode->ctime;
+    struct identity identity = {inode->ctime, inode->keeps_number ? inode->shown : 0};
     pthread_mutex_unlock(&mount->lock);
     file->owes_ctime = false;
     if (!stores || mount->read_only)
@@ -201,9 +203,9 @@ void file_store_ctime(struct file *file)
     int fd = file->content ? content_duplicate_fd(file->content)
                            : locate_open(mount, inode, O_PATH, &status);
     rwlock_release(&mount->names);
-    if (fd >= 0 && ctime_store(fd, ctime, false) == -EACCES) {
+    if (fd >= 0 && ctime_store(fd, identity, false) == -EACCES) {
         rwlock_take(&mount->names); /* nobody is to see the lifted mode */
-        (void)ctime_store(fd, ctime, true);
+        (void)ctime_store(fd, identity, true);
         rwlock_release(&mount->names);
     }
     fd_close(fd);

@@ -5,6 +5,7 @@
 #include "fs/file/access.h"
 #include "fs/file/loss.h"
 #include "fs/file/room.h"
+#include "fs/mount/stir.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -71,6 +72,7 @@ int handle_open(struct mount *mount, struct inode *inode, int flags, uid_t opene
         rwlock_share(&file->lock);
         room_review(file);
         file_unlock(file);
+        mount_stir(mount);
     }
     *opened = handle;
     return 0;
@@ -130,8 +132,11 @@ void handle_close(struct handle *handle)
     list_remove(&handle->of_mount);
     file->inode->writers -= handle->writes;
     pthread_mutex_unlock(&mount->lock);
-    if (handle->writes && !file_has_writers(file))
+    if (handle->writes && !file_has_writers(file)) {
         file->inode->is_watched = false;
+        mount->wants_packing = true;
+        mount_stir(mount);
+    }
     /* The kernel's size may be wrong, or an empty file was shown with a block for our sake. */
     if (handle->writes && (file->lost_data || file->inode->size == 0))
         inode_forget_status(mount, file->inode);

@@ -3,6 +3,7 @@
 #include "core/base/bytes.h"
 #include "core/base/error.h"
 #include "fs/mount/log.h"
+#include "fs/mount/stir.h"
 
 #include <stdlib.h>
 
@@ -31,6 +32,7 @@ void loss_note(struct file *file, const char *action, int error)
     inode->error_unseen = inode->kernel_is_stale = true;
     pthread_mutex_unlock(&mount->lock);
     if (is_news) {
+        mount_count_error(mount, error);
         struct path_text path = inode_path(mount, inode);
         log_line("%s: cannot %s: %s", path.text, action, error_text(error));
     }

@@ -84,9 +84,8 @@ int room_admit(struct handle *handle)
         return error;
     /* A refusal cannot save what was emptied already, so such a file gets all the room there is. */
     uint64_t margin = file->inode->rewrite == REWRITE_NONE ? MARGIN_BYTES : LEAST_BYTES;
-    const struct member *member = file->inode->member;
-    if (member) {
-        margin += member->span.size;           /* it is to be copied first */
+    if (file->inode->member) {
+        margin += file->inode->size;           /* it is to be copied first */
     } else if (!inode_is_coded(file->inode)) { /* it may do with the rest of its last disk block */
         uint64_t size = MAX(file->inode->size, file->inode->kernel_size);
         uint64_t rest = (LEAST_BYTES - size % LEAST_BYTES) % LEAST_BYTES;

@@ -156,7 +156,7 @@ static struct errand *start_errand(struct mount *mount, struct inode *inode, pid
     pthread_cond_init(&errand->moved, NULL);
     errand->users = 2;
     errand->device = mount->device;
-    errand->number = inode_number(mount, inode);
+    errand->number = inode->shown;
     errand->path = inode_path(mount, inode);
     if (caller > 0)
         find_descriptor(errand, caller);

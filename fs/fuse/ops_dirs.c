@@ -1,11 +1,7 @@
 /* FUSE requests on open folders. */
 #include "core/base/error.h"
 #include "core/base/fd.h"
-#include "fs/file/commit.h"
-#include "fs/file/loss.h"
-#include "fs/fuse/control.h"
-#include "fs/fuse/defer.h"
-#include "fs/fuse/fetch.h"
+#include "fs/background/upkeep.h"
 #include "fs/fuse/request.h"
 #include "fs/tree/listing.h"
 
@@ -24,11 +20,6 @@ struct batch {
     struct inode **held;
     size_t held_count;
 };
-
-static struct listing *listing_of(const struct fuse_file_info *info)
-{
-    return (struct listing *)(uintptr_t)info->fh;
-}
 
 static void op_opendir(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
 {
@@ -122,6 +113,8 @@ static void op_readdirplus(fuse_req_t request, fuse_ino_t id, size_t size, off_t
 static void op_releasedir(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
 {
     (void)id;
+    if (mount_of(request)->upkeep)
+        upkeep_abandon(mount_of(request)->upkeep, listing_of(info));
     listing_close(mount_of(request), listing_of(info));
     reply_status(request, 0);
 }
@@ -134,52 +127,6 @@ static void op_fsyncdir(fuse_req_t request, fuse_ino_t id, int data_only,
     reply_status(request, listing_sync(mount_of(request), inode_of(request, id)));
 }
 
-struct control_request {
-    fuse_req_t request;
-    unsigned command;
-};
-
-static void checkpoint(void *context)
-{
-    const struct control_request *asked = context;
-    struct mount *mount = mount_of(asked->request);
-    int error = 0;
-    if (!mount->read_only) {
-        fetch_all(mount);
-        error = commit_checkpoint(mount, COMMIT_TIDY);
-    }
-    error = first_error(error, asked->command == IOCTL_SYNC ? loss_take_latest(mount)
-                                                            : loss_unseen(mount));
-    if (error)
-        reply_status(asked->request, error);
-    else
-        (void)fuse_reply_ioctl(asked->request, 0, NULL, 0);
-}
-
-static int tell_backing(fuse_req_t request)
-{
-    char path[PATH_MAX];
-    int error = fd_real_path(mount_of(request)->store->root, path);
-    if (!error)
-        (void)fuse_reply_ioctl(request, 0, path, strlen(path) + 1);
-    return error;
-}
-
-static void op_ioctl(fuse_req_t request, fuse_ino_t id, unsigned command, void *argument,
-                     struct fuse_file_info *info, unsigned flags, const void *input,
-                     size_t input_size, size_t output_size)
-{
-    (void)id, (void)argument, (void)info, (void)input, (void)input_size, (void)output_size;
-    struct control_request asked = {request, command};
-    int error = -ENOTTY;
-    if (flags & FUSE_IOCTL_DIR && (command == IOCTL_CHECKPOINT || command == IOCTL_SYNC))
-        error = defer(mount_of(request), checkpoint, &asked, sizeof asked);
-    else if (flags & FUSE_IOCTL_DIR && command == IOCTL_BACKING)
-        error = tell_backing(request);
-    if (error)
-        reply_status(request, error);
-}
-
 void ops_add_dirs(struct fuse_lowlevel_ops *ops)
 {
     ops->opendir = op_opendir;
@@ -187,5 +134,4 @@ void ops_add_dirs(struct fuse_lowlevel_ops *ops)
     ops->readdirplus = op_readdirplus;
     ops->releasedir = op_releasedir;
     ops->fsyncdir = op_fsyncdir;
-    ops->ioctl = op_ioctl;
 }

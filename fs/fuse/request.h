@@ -48,6 +48,11 @@ static inline struct handle *handle_of(const struct fuse_file_info *info)
     return (struct handle *)(uintptr_t)info->fh;
 }
 
+static inline struct listing *listing_of(const struct fuse_file_info *info)
+{
+    return (struct listing *)(uintptr_t)info->fh;
+}
+
 static inline struct fuse_entry_param entry_param(const struct mount *mount,
                                                   const struct found *found)
 {
@@ -68,5 +73,6 @@ void ops_add_names(struct fuse_lowlevel_ops *ops);
 void ops_add_attrs(struct fuse_lowlevel_ops *ops);
 void ops_add_files(struct fuse_lowlevel_ops *ops);
 void ops_add_dirs(struct fuse_lowlevel_ops *ops);
+void ops_add_control(struct fuse_lowlevel_ops *ops);
 
 #endif

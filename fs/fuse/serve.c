@@ -5,6 +5,8 @@
 #include "core/base/error.h"
 #include "core/store/lock.h"
 #include "fs/background/duties.h"
+#include "fs/background/upkeep.h"
+#include "fs/background/watch.h"
 #include "fs/file/commit.h"
 #include "fs/file/data.h"
 #include "fs/file/handle.h"
@@ -14,6 +16,7 @@
 #include "fs/fuse/notifier.h"
 #include "fs/fuse/request.h"
 #include "fs/inode/locate.h"
+#include "fs/mount/stir.h"
 #include "fs/tree/listing.h"
 
 #include <malloc.h>
@@ -58,6 +61,7 @@ bool serve_prepare(struct mount *mount, const char *libfuse_options)
     ops_add_attrs(&ops);
     ops_add_files(&ops);
     ops_add_dirs(&ops);
+    ops_add_control(&ops);
     struct fuse_args arguments = FUSE_ARGS_INIT(0, NULL);
     if (fuse_opt_add_arg(&arguments, "hufffs") == 0 && fuse_opt_add_arg(&arguments, "-o") == 0 &&
         fuse_opt_add_arg(&arguments, libfuse_options) == 0)
@@ -149,7 +153,17 @@ static void stamp_open_files(struct mount *mount)
     files_put_all(files);
 }
 
-int serve(struct mount *mount, size_t cache_bytes)
+static int start_background(struct mount *mount, const struct serving *serving,
+                            struct worker **worker)
+{
+    if (serving->hurries)
+        cache_hurry_with(mount->cache, mount->store->coder);
+    mount->watch = watch_start(mount);
+    int error = upkeep_start(mount, serving->rest_ms);
+    return error ? error : worker_start(mount, mount_duties, worker);
+}
+
+int serve(struct mount *mount, const struct serving *serving)
 {
     struct stopper stopper = {.mount = mount, .loop_thread = pthread_self()};
     struct worker *worker = NULL;
@@ -163,6 +177,7 @@ int serve(struct mount *mount, size_t cache_bytes)
     pthread_mutex_init(&mount->lock, NULL);
     pthread_mutex_init(&mount->checkpoint, NULL);
     pthread_cond_init(&mount->none_deferred, NULL);
+    mount_init_stirring(mount);
     list_init(&mount->files);
     list_init(&mount->open_files);
     list_init(&mount->handles);
@@ -171,15 +186,16 @@ int serve(struct mount *mount, size_t cache_bytes)
 
     int error = inodes_init(mount);
     if (!error)
-        error = cache_new(cache_bytes, cpu_count(), &mount->cache);
+        error = cache_new(serving->cache_bytes, cpu_count(), &mount->cache);
     if (!error && !mount->read_only)
-        error = worker_start(mount, mount_duties, &worker);
+        error = start_background(mount, serving, &worker);
     if (!error)
         error = run_loop(&stopper);
 
     mount->ending = true;
     lock_stop_serving(mount->store);
     worker_stop(worker);
+    watch_stop(mount->watch);
     defer_stop(mount);
     fuse_session_unmount(mount->session);
     stamp_open_files(mount);
@@ -188,6 +204,7 @@ int serve(struct mount *mount, size_t cache_bytes)
 
     handles_close_all(mount);
     listings_close_all(mount);
+    upkeep_free(mount);
     cache_free(mount->cache);
     inodes_free(mount);
     return error;

@@ -7,7 +7,13 @@
 /* Makes mount->session. Returns false if libfuse refuses the options, and has said so. */
 bool serve_prepare(struct mount *mount, const char *libfuse_options);
 
+struct serving {
+    size_t cache_bytes;
+    int64_t rest_ms; /* for autopack, or NO_AUTOPACK */
+    bool hurries;    /* a writer that outruns the encoder gets the fast effort */
+};
+
 /* Serves until it is unmounted or told to stop, unmounts, and commits and settles every file. */
-int serve(struct mount *mount, size_t cache_bytes);
+int serve(struct mount *mount, const struct serving *serving);
 
 #endif

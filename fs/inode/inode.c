@@ -3,44 +3,17 @@
 #include "core/base/bytes.h"
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/base/memory.h"
 #include "core/store/entry_content.h"
+#include "core/store/numbers.h"
+#include "fs/inode/shown.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
 #include <sys/random.h>
 
-/*
- * The mount shows the backing inode numbers. When a file gets another form, its old and new
- * numbers swap what they are shown as, so the file keeps its own and no two are ever equal.
- */
-struct number {
-    struct table_link by_id;
-    ino_t shown;
-};
-
-static ino_t shown_number(struct mount *mount, dev_t device, ino_t number)
-{
-    assert_locked(&mount->lock);
-    struct table_link *link = table_find(&mount->numbers, device, number);
-    if (link)
-        return CONTAINER_OF(link, struct number, by_id)->shown;
-    uint64_t other_device = device ^ mount->store->root_status.st_dev;
-    return number ^ (other_device * 0x9e3779b97f4a7c15U & ~0ULL << 40);
-}
-
-static void show_number_as(struct mount *mount, dev_t device, ino_t number, ino_t shown)
-{
-    struct table_link *link = table_find(&mount->numbers, device, number);
-    struct number *entry = link ? CONTAINER_OF(link, struct number, by_id) : malloc(sizeof *entry);
-    if (!entry)
-        return;
-    entry->shown = shown;
-    if (!link)
-        table_add(&mount->numbers, &entry->by_id, device, number);
-}
-
 static struct inode *new_inode(struct mount *mount, const struct stat *status,
-                               enum content_kind kind)
+                               enum content_kind kind, uint64_t lasting)
 {
     struct inode *inode = calloc(1, sizeof *inode);
     if (!inode)
@@ -48,6 +21,7 @@ static struct inode *new_inode(struct mount *mount, const struct stat *status,
     inode->type = status->st_mode & S_IFMT;
     inode->kind = kind;
     inode->findable = true;
+    inode->shown = shown_number(mount, (struct file_id){status->st_dev, status->st_ino, lasting});
     inode->generation = ++mount->last_generation;
     inode->pin = -1;
     if (S_ISDIR(inode->type)) {
@@ -64,10 +38,14 @@ int inodes_init(struct mount *mount)
     list_init(&mount->idle_dirs);
     /* A file handle from an earlier mount must not fit either. */
     (void)!getrandom(&mount->last_generation, sizeof mount->last_generation, 0);
-    if (table_init(&mount->inodes) < 0 || table_init(&mount->numbers) < 0 ||
-        !(mount->root = new_inode(mount, &mount->store->root_status, CONTENT_PLAIN)))
+    if (table_init(&mount->inodes) < 0 || shown_init(mount) < 0)
         return -ENOMEM;
-    mount->root->number = mount->store->top.number;
+    pthread_mutex_lock(&mount->lock);
+    mount->root = new_inode(mount, &mount->store->root_status, CONTENT_PLAIN, 0);
+    pthread_mutex_unlock(&mount->lock);
+    if (!mount->root)
+        return -ENOMEM;
+
     mount->root->holds = UINT64_MAX / 2; /* never freed, whatever is forgotten */
     mount->root->pin = fd_reopen(mount->store->root, O_PATH);
     return MIN(mount->root->pin, 0);
@@ -86,6 +64,7 @@ static void free_inode(struct inode *inode)
         free(inode->loss);
     }
     fd_close(inode->pin);
+    member_release(inode->member);
     free(inode);
 }
 
@@ -94,15 +73,10 @@ static void dispose_inode(struct table_link *link)
     free_inode(CONTAINER_OF(link, struct inode, by_id));
 }
 
-static void dispose_number(struct table_link *link)
-{
-    free(CONTAINER_OF(link, struct number, by_id));
-}
-
 void inodes_free(struct mount *mount)
 {
     table_free(&mount->inodes, dispose_inode);
-    table_free(&mount->numbers, dispose_number);
+    shown_free(mount);
 }
 
 /* It stays in the table, to be freed with it, but under a key that no file has. */
@@ -150,6 +124,7 @@ void inode_supersede(struct mount *mount, const struct entry *entry)
     struct inode *inode = find(mount, entry);
     if (inode)
         make_unfindable(mount, inode);
+    shown_reuse(mount, (struct file_id){entry->status.st_dev, entry->status.st_ino, 0});
     pthread_mutex_unlock(&mount->lock);
 }
 
@@ -223,13 +198,16 @@ struct inode *inode_enter(struct mount *mount, struct inode *parent, const struc
 {
     pthread_mutex_lock(&mount->lock);
     struct inode *inode = find(mount, entry);
-    bool is_new = !inode && (inode = new_inode(mount, &entry->status, entry_kind(entry)));
-    if (is_new)
+    bool is_new = !inode && (inode = new_inode(mount, &entry->status, entry_kind(entry),
+                                               facts->identity.number));
+    if (is_new) {
         inode->member = entry->member;
+        inode->keeps_number = facts->keeps_number;
+    }
     if (is_new && inode_is_coded(inode)) {
         inode->size = inode->kernel_size = facts->size;
         inode->has_ctime = facts->has_ctime;
-        inode->ctime = facts->ctime;
+        inode->ctime = facts->identity.ctime;
     }
     if (inode && is_outdated(inode)) {
         inode->generation = ++mount->last_generation;
@@ -239,7 +217,9 @@ struct inode *inode_enter(struct mount *mount, struct inode *parent, const struc
     if (inode)
         inode->holds++;
     pthread_mutex_unlock(&mount->lock);
-    if (inode && inode_add_name(mount, inode, parent, entry) < 0) {
+    if (is_new)
+        member_hold(entry->member);
+    if (inode && parent && inode_add_name(mount, inode, parent, entry) < 0) {
         inode_drop(mount, inode, 1);
         return NULL;
     }
@@ -304,27 +284,66 @@ void inode_remove_name(struct mount *mount, struct inode *inode, struct inode *p
     free(removed);
 }
 
+static void add_move(struct mount *mount, struct inode *inode)
+{
+    struct moves *moves = mount->moves;
+    if (!moves || moves->error ||
+        (moves->error = array_reserve(&moves->inodes, &moves->capacity, moves->count + 1,
+                                      sizeof(struct inode *))))
+        return;
+    moves->inodes[moves->count++] = inode;
+    inode->holds++;
+}
+
+void inode_note_move(struct mount *mount, struct inode *inode)
+{
+    pthread_mutex_lock(&mount->lock);
+    add_move(mount, inode);
+    pthread_mutex_unlock(&mount->lock);
+}
+
+/* Returns the descriptor of a folder that is no longer real, which nobody may be using. */
+static int forget_backing(struct mount *mount, struct inode *inode)
+{
+    if (S_ISREG(inode->type))
+        inode->has_mtime = inode->has_ctime = false;
+    if (!S_ISDIR(inode->type))
+        return -1;
+    int fd = inode->fd;
+    inode->fd = -1;
+    mount->idle_dir_count -= !list_is_empty(&inode->idle);
+    list_remove(&inode->idle);
+    return fd;
+}
+
 void inode_converted(struct mount *mount, struct inode *inode, const struct entry *entry,
                      uint64_t size)
 {
     const struct stat *now = &entry->status;
+    struct file_id to = {now->st_dev, now->st_ino,
+                         entry->member ? numbers_identify(mount->store, entry).number : 0};
+    struct member *old = inode->member;
     assert_exclusive(&mount->names);
+    member_hold(entry->member);
     pthread_mutex_lock(&mount->lock);
-    ino_t kept = shown_number(mount, device_of(inode), inode->by_id.key[1]);
-    show_number_as(mount, device_of(inode), inode->by_id.key[1],
-                   shown_number(mount, now->st_dev, now->st_ino));
-    show_number_as(mount, now->st_dev, now->st_ino, kept);
-
+    if (inode->by_id.key[1] != now->st_ino)
+        shown_move(mount, inode->shown, (struct file_id){device_of(inode), inode->by_id.key[1], 0},
+                   to);
     table_remove(&mount->inodes, &inode->by_id);
     table_add(&mount->inodes, &inode->by_id, inode->findable ? now->st_dev : ~now->st_dev,
               now->st_ino);
     inode->kind = entry_kind(entry);
-    inode->member = NULL;
+    inode->member = entry->member;
+    inode->keeps_number = numbers_last(mount->store, now->st_dev);
+    int unused = entry->member ? forget_backing(mount, inode) : -1;
     if (S_ISREG(inode->type))
         inode->size = inode->kernel_size = size;
     if (inode->names)
         inode->names->place = entry->place;
+    add_move(mount, inode);
     pthread_mutex_unlock(&mount->lock);
+    member_release(old);
+    fd_close(unused);
 }
 
 struct inode *inode_parent(struct mount *mount, const struct inode *inode)
@@ -348,11 +367,11 @@ bool inode_matches(struct mount *mount, const struct inode *inode, const struct 
 void inode_show(struct mount *mount, const struct inode *inode, struct stat *status)
 {
     pthread_mutex_lock(&mount->lock);
-    status->st_ino = shown_number(mount, status->st_dev, status->st_ino);
+    status->st_ino = inode->shown;
     if (inode == mount->root && mount->store->folder >= 0 && !mount->store->is_part &&
         status->st_nlink > 2)
         status->st_nlink--;
-    if (inode && S_ISREG(inode->type)) {
+    if (S_ISREG(inode->type)) {
         if (inode_is_coded(inode))
             status->st_size = (off_t)inode->size;
         if (inode->has_mtime)
@@ -367,20 +386,12 @@ void inode_show(struct mount *mount, const struct inode *inode, struct stat *sta
     pthread_mutex_unlock(&mount->lock);
 }
 
-ino_t inode_number(struct mount *mount, const struct inode *inode)
-{
-    pthread_mutex_lock(&mount->lock);
-    ino_t number = shown_number(mount, device_of(inode), inode->by_id.key[1]);
-    pthread_mutex_unlock(&mount->lock);
-    return number;
-}
-
 void inode_dot_numbers(struct mount *mount, const struct inode *inode, ino_t numbers[2])
 {
     pthread_mutex_lock(&mount->lock);
     const struct inode *parent = inode->names ? inode->names->parent : inode;
-    numbers[0] = shown_number(mount, device_of(inode), inode->by_id.key[1]);
-    numbers[1] = shown_number(mount, device_of(parent), parent->by_id.key[1]);
+    numbers[0] = inode->shown;
+    numbers[1] = parent->shown;
     pthread_mutex_unlock(&mount->lock);
 }
 

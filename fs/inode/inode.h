@@ -6,6 +6,7 @@
 #define HUFFFS_INODE_H
 
 #include "core/content/content.h"
+#include "core/content/ctime.h"
 #include "fs/mount/mount.h"
 
 struct name {
@@ -31,7 +32,10 @@ struct inode {
     struct table_link by_id;
     mode_t type;
     enum content_kind kind;          /* plain, unless it is packed or a regular file */
-    _Atomic(struct member *) member; /* NULL unless it is packed */
+    _Atomic(struct member *) member; /* held; NULL unless it is packed */
+    ino_t shown;                     /* its number, which never changes */
+    bool keeps_number;               /* that is to be stored with its blob */
+    atomic_uint stays_loose;         /* requests that rely on that; see packed_pin() */
     bool findable;       /* false once its last link is gone, as its number may be used again */
     uint32_t generation; /* tells it from all inodes that had its address, which is its node id */
     uint64_t holds;      /* the kernel's lookups, plus one for each child name and other user */
@@ -81,14 +85,16 @@ void inodes_free(struct mount *mount);
 /* Finds the inode of an entry and takes a hold on it. NULL if there is none yet. */
 struct inode *inode_find(struct mount *mount, const struct entry *entry);
 
-/* What coded content says of its file. */
+/* What an entry's status does not tell. */
 struct content_facts {
-    uint64_t size;
+    uint64_t size; /* of coded content */
     bool has_ctime;
-    struct timespec ctime;
+    bool keeps_number;
+    struct identity identity;
 };
 
-/* The same, but makes it if need be, with `facts` if it is coded, and notes the entry's name. */
+/* The same, but makes it if need be, with `facts`. It notes the entry's name, unless `parent` is
+ * NULL. */
 struct inode *inode_enter(struct mount *mount, struct inode *parent, const struct entry *entry,
                           const struct content_facts *facts);
 
@@ -106,14 +112,14 @@ int inode_add_name(struct mount *mount, struct inode *inode, struct inode *paren
 void inode_remove_name(struct mount *mount, struct inode *inode, struct inode *parent,
                        const char *name, int pin, bool last_link);
 
-/* Follows an inode that has become the loose `entry`. It keeps the number that it shows. */
+/* Follows an inode that has become `entry`. It keeps the number that it shows. */
 void inode_converted(struct mount *mount, struct inode *inode, const struct entry *entry,
                      uint64_t size);
 
 /* Whether `status` is that of the inode's backing file. */
 bool inode_matches(struct mount *mount, const struct inode *inode, const struct stat *status);
 
-/* Turns the status of a backing file into what the mount shows. `inode` may be NULL. */
+/* Turns the status of a backing file into what the mount shows. */
 void inode_show(struct mount *mount, const struct inode *inode, struct stat *status);
 
 /* Whether its size must come from its content, and not from a backing file's status. */
@@ -150,11 +156,18 @@ uint32_t inode_generation(struct mount *mount, const struct inode *inode);
 /* NULL if it has no name. The caller holds mount->names. */
 struct inode *inode_parent(struct mount *mount, const struct inode *inode);
 
-/* The number that it shows. */
-ino_t inode_number(struct mount *mount, const struct inode *inode);
-
 /* The inode number of a folder, and of its parent. */
 void inode_dot_numbers(struct mount *mount, const struct inode *inode, ino_t numbers[2]);
+
+/* The inodes that were moved or made loose, each held, while maintenance watches for that. */
+struct moves {
+    struct inode **inodes;
+    size_t count;
+    size_t capacity;
+    int error;
+};
+
+void inode_note_move(struct mount *mount, struct inode *inode);
 
 /* For messages. Long paths lose their start. */
 struct path_text {

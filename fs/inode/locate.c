@@ -180,7 +180,8 @@ int locate_folder(struct mount *mount, struct inode *dir, struct folder *folder)
     const struct member *member = dir->member;
     if (!member && (folder->fd = locate_dir(mount, dir)) < 0)
         return folder->fd;
-    folder->number = member ? member->number : dir->number;
+    folder->number =
+        member ? member->number : (dir == mount->root ? mount->store->top.number : dir->number);
     int error = folder->number == FOLDER_UNKNOWN ? learn_number(mount, dir, folder) : 0;
     if (!error)
         dir->number = folder->number;

@@ -2,8 +2,10 @@
 
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "core/store/hold.h"
 #include "core/store/twins.h"
 #include "fs/inode/locate.h"
+#include "fs/mount/stir.h"
 
 #include <sys/param.h>
 
@@ -32,7 +34,7 @@ static int keep_nameless(struct mount *mount, struct inode *inode, const struct 
 int make_loose_from(struct mount *mount, struct inode *inode, const struct loosening *built)
 {
     assert_exclusive(&mount->names);
-    mount->written = true;
+    mount_note_change(mount);
     struct inode *parent = inode_parent(mount, inode);
     int error = parent ? make_loose(mount, parent) : keep_nameless(mount, inode, built);
     if (error || !parent)
@@ -40,8 +42,12 @@ int make_loose_from(struct mount *mount, struct inode *inode, const struct loose
 
     struct folder folder;
     struct entry entry;
-    if (!(error = locate_folder(mount, parent, &folder)) &&
-        !(error = loosen_publish(built, folder.fd, &entry))) {
+    error = locate_folder(mount, parent, &folder);
+    struct timespec ctime = error ? (struct timespec){0} : hold_folder_ctime(folder.fd);
+    if (!error && !(error = loosen_publish(built, folder.fd, &entry))) {
+        hold_keep_ctime(mount->store, folder.fd, ctime);
+        if (S_ISDIR(inode->type))
+            hold_keep_ctime(mount->store, built->temp.fd, member_attributes(built->member).ctime);
         follow(mount, inode, built, &entry);
         entry_close(&entry);
         error = twins_bury(mount->store, folder, built->member->name);

@@ -59,6 +59,7 @@ struct mount {
     size_t open_file_limit;
 
     uint32_t last_generation;
+    struct moves *moves; /* NULL unless they are watched; see inode_note_move() */
 
     size_t unseen_errors; /* files that have lost data with no program told */
     int last_error;
@@ -71,6 +72,19 @@ struct mount {
     pthread_mutex_t checkpoint; /* held during one */
     atomic_bool written;        /* something has changed since the last one began */
     atomic_bool ending;
+
+    /* See stir.h. */
+    atomic_bool has_sleepers;
+    atomic_bool wants_packing; /* something has changed since autopack last looked */
+    pthread_mutex_t stir_lock;
+    pthread_cond_t stirred;
+    uint64_t stirs;
+    uint64_t calls;
+
+    struct upkeep *upkeep; /* NULL on a read-only mount */
+    struct watch *watch;
+    _Atomic uint64_t errors; /* that were logged */
+    atomic_int latest_error;
 };
 
 #endif

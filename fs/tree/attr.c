@@ -8,6 +8,7 @@
 #include "fs/file/commit.h"
 #include "fs/file/data.h"
 #include "fs/inode/locate.h"
+#include "fs/mount/stir.h"
 #include "fs/tree/packed.h"
 
 #include <fcntl.h>
@@ -63,8 +64,9 @@ int attr_get(struct mount *mount, struct inode *inode, struct stat *status)
 /* A regular file is locked, as its commits put back the metadata that they disturb. */
 static int begin_change(struct mount *mount, struct inode *inode, struct file **file)
 {
-    mount->written = true;
+    mount_note_change(mount);
     *file = NULL;
+    packed_pin(mount, inode);
     if (mount->read_only)
         return -EROFS;
     *file = S_ISREG(inode->type) ? file_get(mount, inode) : NULL;
@@ -73,8 +75,9 @@ static int begin_change(struct mount *mount, struct inode *inode, struct file **
     return *file || !S_ISREG(inode->type) ? 0 : -ENOMEM;
 }
 
-static void end_change(struct file *file)
+static void end_change(struct inode *inode, struct file *file)
 {
+    packed_unpin(inode);
     if (file) {
         file->owes_ctime = true;
         if (!file_has_writers(file)) /* or else the last close does it */
@@ -161,6 +164,8 @@ static int set_loose(struct mount *mount, struct inode *inode, struct file *file
         inode_show(mount, inode, status);
         error = apply(&target, change, status->st_mtim);
     }
+    if (!error && S_ISDIR(inode->type))
+        ctime_forget(target.fd);
     if (!error && file) {
         keep_mtime(file, change->times[1], target.status.st_mtim);
         keep_ctime(file, change, target.status.st_ctim);
@@ -185,7 +190,7 @@ int attr_set(struct mount *mount, struct inode *inode, const struct attr_change 
     if (result >= 0)
         result = result ? read_status(mount, inode, status)
                         : set_loose(mount, inode, file, change, status);
-    end_change(file);
+    end_change(inode, file);
     return result;
 }
 
@@ -250,9 +255,11 @@ int attr_set_extended(struct mount *mount, struct inode *inode, const char *name
         if (!error)
             error = check_call(value ? setxattr(target.path.text, name, value, size, flags)
                                      : removexattr(target.path.text, name));
+        if (!error && S_ISDIR(inode->type))
+            ctime_forget(target.fd);
         leave(mount, &target);
     }
-    end_change(file);
+    end_change(inode, file);
     /* Storing data that was written through a mapping may just have done the removing. */
     return was_seen && !value && error == -ENODATA ? 0 : error;
 }

@@ -21,6 +21,7 @@ int listing_open(struct mount *mount, struct inode *dir, struct listing **opened
     if (!listing)
         return first_error(error, -ENOMEM);
     listing->dir = dir;
+    pthread_mutex_init(&listing->task_lock, NULL);
     rwlock_share(&mount->names); /* open it now, while the folders above allow that */
     struct folder folder;
     (void)locate_folder(mount, dir, &folder);
@@ -61,6 +62,7 @@ void listing_close(struct mount *mount, struct listing *listing)
     pthread_mutex_unlock(&mount->lock);
     inode_drop(mount, listing->dir, 1);
     forget_items(listing);
+    free(listing->task.bytes);
     free(listing);
 }
 

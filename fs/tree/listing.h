@@ -23,6 +23,9 @@ struct listing {
     struct listed *items; /* NULL until it is first read */
     size_t count;
     int error; /* a pack could not be read; this is told after the last item */
+
+    pthread_mutex_t task_lock;
+    struct column task; /* what a command has sent through it so far */
 };
 
 int listing_open(struct mount *mount, struct inode *dir, struct listing **opened);

@@ -3,9 +3,23 @@
 #include "core/base/error.h"
 #include "core/base/status.h"
 #include "core/content/meta.h"
+#include "core/store/numbers.h"
 #include "fs/file/convert.h"
 #include "fs/inode/locate.h"
 #include "fs/inode/make_loose.h"
+
+/* The lock waits for a switch that is under way. */
+void packed_pin(struct mount *mount, struct inode *inode)
+{
+    rwlock_share(&mount->names);
+    inode->stays_loose++;
+    rwlock_release(&mount->names);
+}
+
+void packed_unpin(struct inode *inode)
+{
+    inode->stays_loose--;
+}
 
 int packed_loosen_locked(struct mount *mount, struct inode *inode, struct file *file)
 {
@@ -104,15 +118,18 @@ void packed_touch(struct inode *dir)
 /* Programs such as find take a folder's link count to say how many subfolders it has. */
 void packed_show(struct mount *mount, struct inode *inode, struct stat *status)
 {
+    const struct stat stored = *status;
     inode_show(mount, inode, status);
-    if (!mount->store->catalog || !S_ISDIR(inode->type) || status->st_nlink < 2)
+    if (!S_ISDIR(inode->type))
         return;
     struct folder folder;
-    struct census census;
-    if (locate_folder(mount, inode, &folder) == 0 &&
-        folder_count_packed(mount->store, folder, &census) == 0)
-        status->st_nlink += (nlink_t)census.folders;
-    else
-        status->st_nlink = 1; /* which says that it is not known */
+    struct census census = {0};
+    int error = locate_folder(mount, inode, &folder);
+    if (folder.fd >= 0)
+        status->st_ctim = numbers_folder_ctime(folder.fd, &stored);
+    if (mount->store->catalog && status->st_nlink >= 2) /* 1 says that it is not known */
+        status->st_nlink = error || folder_count_packed(mount->store, folder, &census) < 0
+                               ? 1
+                               : status->st_nlink + (nlink_t)census.folders;
     locate_folder_done(mount, inode, folder);
 }

@@ -4,6 +4,10 @@
 
 #include "fs/tree/attr.h"
 
+/* Between these two an inode is not packed, so it stays loose if it is, or is made so. */
+void packed_pin(struct mount *mount, struct inode *inode);
+void packed_unpin(struct inode *inode);
+
 /* Makes any inode loose, unless it is. It takes the locks that it needs. */
 int packed_loosen(struct mount *mount, struct inode *inode);
 

@@ -6,10 +6,12 @@
 #include "core/content/ctime.h"
 #include "core/store/entry_content.h"
 #include "core/store/move.h"
+#include "core/store/numbers.h"
 #include "core/store/twins.h"
 #include "fs/file/loss.h"
 #include "fs/inode/locate.h"
 #include "fs/mount/log.h"
+#include "fs/mount/stir.h"
 #include "fs/tree/packed.h"
 
 #include <fcntl.h>
@@ -22,7 +24,10 @@
 static int read_facts(struct store *store, const struct entry *entry, struct content_facts *facts)
 {
     struct content *content;
-    facts->has_ctime = ctime_load(entry->blob_fd, &entry->status, &facts->ctime);
+    struct identity kept = {{0}, 0};
+    facts->has_ctime = ctime_load(entry->blob_fd, &entry->status, &kept);
+    facts->keeps_number = kept.number != 0;
+    facts->identity.ctime = kept.ctime;
     if (entry->status.st_size == 0)
         return 0;
     int error = store_read_entry(store, entry, &content);
@@ -31,25 +36,42 @@ static int read_facts(struct store *store, const struct entry *entry, struct con
     return error_is_format(error) || error == -EACCES || error == -EIO ? 0 : error;
 }
 
-/* EAGAIN if the blob can only be read by lifting its mode, and that is not allowed. */
-static int enter(struct mount *mount, struct inode *parent, const struct entry *entry,
-                 bool may_lift_mode, struct found *found)
+/* Returns 1 for a new one. EAGAIN if the blob can only be read by lifting its mode, and that is not
+ * allowed. */
+static int hold_inode(struct mount *mount, struct inode *parent, const struct entry *entry,
+                      bool may_lift_mode, struct inode **inode)
 {
     /* While an inode is known, its blob may be changing, and the inode has the size. */
     struct inode *known = inode_find(mount, entry);
     struct content_facts facts = {0};
     int error = 0;
+    if (!known && mount->store->catalog)
+        facts.identity = numbers_identify(mount->store, entry);
     if (!known && entry_kind(entry) == CONTENT_BLOB) {
         if (entry->blob_fd < 0 && entry->status.st_size > 0 && !may_lift_mode)
             return -EAGAIN;
         error = read_facts(mount->store, entry, &facts);
     }
-    found->inode = error ? NULL : inode_enter(mount, parent, entry, &facts);
+    *inode = error ? NULL : inode_enter(mount, parent, entry, &facts);
     if (known)
         inode_drop(mount, known, 1);
-    if (!found->inode)
-        return first_error(error, -ENOMEM);
-    if (!known && entry_kind(entry) == CONTENT_PLAIN && twin_conflicts(entry)) {
+    return *inode ? !known : first_error(error, -ENOMEM);
+}
+
+int tree_hold_inode(struct mount *mount, const struct entry *entry, struct inode **inode)
+{
+    assert_exclusive(&mount->names);
+    *inode = inode_find(mount, entry);
+    return *inode ? 0 : first_error(hold_inode(mount, NULL, entry, true, inode), 0);
+}
+
+static int enter(struct mount *mount, struct inode *parent, const struct entry *entry,
+                 bool may_lift_mode, struct found *found)
+{
+    int is_new = hold_inode(mount, parent, entry, may_lift_mode, &found->inode);
+    if (is_new < 0)
+        return is_new;
+    if (is_new && entry_kind(entry) == CONTENT_PLAIN && twin_conflicts(entry)) {
         struct path_text path = inode_path(mount, found->inode);
         twins_mention(path.text, log_line);
     }
@@ -83,16 +105,19 @@ int tree_look_up(struct mount *mount, struct inode *parent, const char *name, st
     return error;
 }
 
-/*
- * The kernel's own refusal ends with a remount, which does not make us the directory's writer.
- * `gains` is the folder that is to get an entry, or NULL.
- */
-static int begin_change(struct mount *mount, struct inode *gains)
+/* The kernel's own refusal ends with a remount, which does not make us the directory's writer. */
+static int begin_change(struct mount *mount)
 {
-    mount->written = true;
-    if (mount->read_only)
-        return -EROFS;
-    return gains ? packed_loosen(mount, gains) : 0;
+    mount_note_change(mount);
+    return mount->read_only ? -EROFS : 0;
+}
+
+/* The same for a folder that is to get an entry. Call packed_unpin() afterwards in any case. */
+static int begin_adding(struct mount *mount, struct inode *folder)
+{
+    packed_pin(mount, folder);
+    int error = begin_change(mount);
+    return error ? error : packed_loosen(mount, folder);
 }
 
 /* Passes `error` through. */
@@ -162,38 +187,52 @@ int tree_create(struct mount *mount, struct inode *parent, const char *name,
 {
     struct located at;
     creation->fd = -1;
-    int error = begin_change(mount, parent);
-    if (error || (S_ISDIR(creation->mode) && (error = folder_clear_name(mount->store))))
-        return error;
-    rwlock_share(&mount->names); /* the kernel has locked the folder */
-    error = locate_free(mount, parent, name, &at);
-    if (!error)
-        error = create_in(mount, &at, name, creation, found);
-    locate_done(mount, &at);
-    rwlock_release(&mount->names);
+    int error = begin_adding(mount, parent);
+    if (!error && S_ISDIR(creation->mode))
+        error = folder_clear_name(mount->store);
+    if (!error) {
+        rwlock_share(&mount->names); /* the kernel has locked the folder */
+        error = locate_free(mount, parent, name, &at);
+        if (!error)
+            error = create_in(mount, &at, name, creation, found);
+        locate_done(mount, &at);
+        rwlock_release(&mount->names);
+    }
+    packed_unpin(parent);
     if (error)
         fd_close(creation->fd);
+    return error;
+}
+
+static int link_loose(struct mount *mount, struct inode *inode, struct inode *parent,
+                      const char *name, struct found *found)
+{
+    struct located to;
+    struct stat status;
+
+    rwlock_share(&mount->names);
+    int fd = locate_open(mount, inode, O_PATH, &status);
+    int error = first_error(MIN(fd, 0), locate_free(mount, parent, name, &to));
+    if (!error)
+        error = end_change(mount, &to, move_link(fd, inode->kind, to.folder.fd, name));
+    if (!error)
+        error = look_up(mount, parent, name, false, found);
+    inode_note_move(mount, inode);
+    locate_done(mount, &to);
+    rwlock_release(&mount->names);
+    fd_close(fd);
     return error;
 }
 
 int tree_link(struct mount *mount, struct inode *inode, struct inode *parent, const char *name,
               struct found *found)
 {
-    struct located to;
-    struct stat status;
-    int error = begin_change(mount, parent);
-    if (error || (error = packed_loosen(mount, inode)))
-        return error;
-    rwlock_share(&mount->names);
-    int fd = locate_open(mount, inode, O_PATH, &status);
-    error = first_error(MIN(fd, 0), locate_free(mount, parent, name, &to));
-    if (!error)
-        error = end_change(mount, &to, move_link(fd, inode->kind, to.folder.fd, name));
-    if (!error)
-        error = look_up(mount, parent, name, false, found);
-    locate_done(mount, &to);
-    rwlock_release(&mount->names);
-    fd_close(fd);
+    packed_pin(mount, inode);
+    int error = begin_adding(mount, parent);
+    if (!error && !(error = packed_loosen(mount, inode)))
+        error = link_loose(mount, inode, parent, name, found);
+    packed_unpin(parent);
+    packed_unpin(inode);
     return error;
 }
 
@@ -215,6 +254,13 @@ static struct leaver prepare_to_leave(struct mount *mount, struct located *at)
     return leaver;
 }
 
+static void forget_kept_ctime(const struct entry *folder)
+{
+    int fd = entry_open(folder, O_PATH);
+    ctime_forget(fd);
+    fd_close(fd);
+}
+
 /* Notes the outcome. `to` is its new name, or NULL if it has none. */
 static void finish_leaving(struct mount *mount, struct leaver leaver, bool left,
                            const struct located *to, const char *new_name)
@@ -233,6 +279,9 @@ static void finish_leaving(struct mount *mount, struct leaver leaver, bool left,
     struct entry moved;
     if (left && to && entry_find(to->folder.fd, new_name, &moved) == 0) {
         (void)inode_add_name(mount, leaver.inode, to->parent, &moved); /* else the pin serves */
+        inode_note_move(mount, leaver.inode);
+        if (S_ISDIR(leaver.inode->type) && mount->store->host)
+            forget_kept_ctime(&moved);
         entry_close(&moved);
     }
 }
@@ -248,7 +297,7 @@ static void let_go(struct mount *mount, struct leaver leaver)
 int tree_remove(struct mount *mount, struct inode *parent, const char *name, bool is_dir)
 {
     struct located at;
-    if (begin_change(mount, NULL) < 0)
+    if (begin_change(mount) < 0)
         return -EROFS;
     rwlock_take(&mount->names);
     int error = locate_name(mount, parent, name, &at);
@@ -323,32 +372,33 @@ static void forget_spelling(struct mount *mount, struct located *to)
     to->found = false;
 }
 
-static int loosen_name(struct mount *mount, struct inode *parent, const char *name)
+/* Sets *inode, unless it fails. Give that to let_pack() afterwards in any case. */
+static int loosen_name(struct mount *mount, struct inode *parent, const char *name,
+                       struct inode **inode)
 {
     struct found found;
-    if (!mount->store->catalog)
-        return 0;
     int error = tree_look_up(mount, parent, name, &found);
     if (error)
         return error;
-    error = packed_loosen(mount, found.inode);
-    inode_drop(mount, found.inode, 1);
-    return error;
+    packed_pin(mount, *inode = found.inode);
+    return packed_loosen(mount, found.inode);
 }
 
-int tree_rename(struct mount *mount, struct inode *parent, const char *name,
-                struct inode *new_parent, const char *new_name, unsigned flags)
+static void let_pack(struct mount *mount, struct inode *inode)
 {
-    if (flags & ~(unsigned)(RENAME_EXCHANGE | RENAME_NOREPLACE))
-        return -EINVAL;
+    if (inode) {
+        packed_unpin(inode);
+        inode_drop(mount, inode, 1);
+    }
+}
+
+static int rename_loose(struct mount *mount, struct inode *parent, const char *name,
+                        struct inode *new_parent, const char *new_name, unsigned flags)
+{
     struct located from;
     struct located to;
-    int error = begin_change(mount, new_parent);
-    if (error || (error = loosen_name(mount, parent, name)) ||
-        (flags & RENAME_EXCHANGE && (error = loosen_name(mount, new_parent, new_name))))
-        return error;
     rwlock_take(&mount->names);
-    error = locate_name(mount, parent, name, &from);
+    int error = locate_name(mount, parent, name, &from);
     int vacancy = locate_free(mount, new_parent, new_name, &to);
     error = first_error(error, vacancy == -EEXIST ? 0 : vacancy);
     if (!error && to.found && !flags && is_respelling(&from, &to))
@@ -363,5 +413,24 @@ int tree_rename(struct mount *mount, struct inode *parent, const char *name,
     error = end_change(mount, &from, end_change(mount, &to, error));
     let_go(mount, other);
     let_go(mount, mover);
+    return error;
+}
+
+int tree_rename(struct mount *mount, struct inode *parent, const char *name,
+                struct inode *new_parent, const char *new_name, unsigned flags)
+{
+    if (flags & ~(unsigned)(RENAME_EXCHANGE | RENAME_NOREPLACE))
+        return -EINVAL;
+    struct inode *movers[2] = {NULL, NULL};
+    int error = begin_adding(mount, new_parent);
+    if (!error)
+        error = loosen_name(mount, parent, name, &movers[0]);
+    if (!error && flags & RENAME_EXCHANGE)
+        error = loosen_name(mount, new_parent, new_name, &movers[1]);
+    if (!error)
+        error = rename_loose(mount, parent, name, new_parent, new_name, flags);
+    let_pack(mount, movers[0]);
+    let_pack(mount, movers[1]);
+    packed_unpin(new_parent);
     return error;
 }

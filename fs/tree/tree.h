@@ -17,6 +17,9 @@ struct found {
 
 int tree_look_up(struct mount *mount, struct inode *parent, const char *name, struct found *found);
 
+/* Holds the inode of an entry, with names locked. If that is new, it has no name. */
+int tree_hold_inode(struct mount *mount, const struct entry *entry, struct inode **inode);
+
 struct creation {
     struct caller caller;
     mode_t mode;        /* with the type */

@@ -93,15 +93,15 @@ def read_xattrs(source):
 
 
 def read_members(columns, count, pack_id):
-    values = [numbers(column, count) for column in columns[:16]]
-    values[:8] = map(sum_differences, values[:8])
+    values = [numbers(column, count) for column in columns[:17]]
+    values[:9] = map(sum_differences, values[:9])
     members, next_offset = [], 0
-    for folder, own, *times, mode, owner, group, size, back, place, checksum, xattr_bytes in zip(*values):
+    for folder, own, *times, _, mode, owner, group, size, back, place, checksum, xattr_bytes in zip(*values):
         members.append(SimpleNamespace(
-            folder=folder, number=own, name=until_zero(columns[16]), mode=mode, owner=owner, group=group,
+            folder=folder, number=own, name=until_zero(columns[17]), mode=mode, owner=owner, group=group,
             times=[signed(times[i]) * 10**9 + times[i + 1] for i in (0, 2, 4)], size=size,
             pack=pack_id, holder=pack_id - back, offset=place - 1 if place else next_offset, check=checksum,
-            xattrs=read_xattrs(Bytes(columns[17].take(xattr_bytes))), dead=False, revision=0))
+            xattrs=read_xattrs(Bytes(columns[18].take(xattr_bytes))), dead=False, revision=0))
         next_offset += 0 if place else size
     keys = [(member.folder, member.name) for member in members]
     require(all(a < b for a, b in zip(keys, keys[1:])), "members are out of order")
@@ -116,14 +116,14 @@ class Pack:
         require(source.take(4) == b"\x89HPK", "not a pack")
         require(source.take(2) == b"\2\0", "the pack is of a newer format")
         roll_size, book_size = source.uint(32), source.uint(32)
-        columns = read_columns(Bytes(source.take(roll_size)), 19)
+        columns = read_columns(Bytes(source.take(roll_size)), 20)
         self.own_book = read_book(source.take(book_size)) if book_size else None
-        count, self.text_size, needs_book, book_id, self.effort = numbers(columns[18], 5)
+        count, self.text_size, needs_book, book_id, self.effort = numbers(columns[19], 5)
         self.books = {}
         if needs_book:
             self.books[book_id] = self.own_book or books.get(book_id)
             require(self.books[book_id], f"book {book_id:016x} is missing")
-        self.blocks = list(map(source.take, numbers(columns[18], ceiling(self.text_size, BLOCK_SIZE))))
+        self.blocks = list(map(source.take, numbers(columns[19], ceiling(self.text_size, BLOCK_SIZE))))
         require(not source.left(), "bytes follow the last block")
         self.members = read_members(columns, count, pack_id)
         require_used(columns)
@@ -183,7 +183,7 @@ def read_catalog(path):
     require(source.take(4) == b"\x89HCT", "not a catalog")
     require(source.take(2) == b"\2\0", "the catalog is of a newer format")
     packs, folders, subfolders = columns = read_columns(source, 3)
-    next_id, first_number, next_number, _, _, _, count = numbers(packs, 7)
+    next_id, first_number, next_number, *_, count = numbers(packs, 11)
     listed = {}
     for _ in range(count):
         pack_id, folder_count = numbers(packs, 2)

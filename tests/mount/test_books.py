@@ -30,8 +30,6 @@ def test_an_old_blob_can_be_restored_after_a_new_book(recoded):
 
 
 def test_pruning_removes_what_nothing_needs_and_warns_of_backups(recoded, books):
-    assert "already mounted" in run("hufffs", "--prune", recoded.mount().backing, status=1).errors
-    recoded.unmount()
     report = run("hufffs", "--prune", recoded.backing).text
     assert f"removed book {book_id(books[0])}" in report and "older backups" in report
     assert stored_books(recoded) == {book_id(books[1])} and len(list(recoded.store.glob("*.spare"))) == 1
@@ -96,7 +94,7 @@ def test_the_daemon_stores_its_books_again(site, books, removal, then):
     else:
         sync(site / "new") if then == "fsync" else wait_for(lambda: "stored again" in site.log)
         assert len(stored_books(site)) == 2
-        assert "already mounted" in run("hufffs", "--prune", site.backing, status=1).errors
+        assert "already mounted" in run("hufffs", site.backing, site.scratch, status=1).errors
         site.kill()
     assert contents(site.mount().mnt) == {"old": CONTENT, "new": CONTENT.upper()}
 

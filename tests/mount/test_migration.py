@@ -116,9 +116,8 @@ def test_it_can_be_stopped_at_any_call_and_run_again(site, fault, books, verb, e
             break
 
 
-def test_the_two_that_write_refuse_a_mounted_directory(fs):
-    for verb in "--compress", "--decompress":
-        assert "already mounted" in run("hufffs", verb, fs.backing, status=1).errors
+def test_moving_out_refuses_a_mounted_directory(fs):
+    assert "already mounted" in run("hufffs", "--decompress", fs.backing, status=1).errors
     assert stats(fs)["files"] == 0
 
 
@@ -153,7 +152,7 @@ def test_backing_directories_do_not_nest(site):
     (outer / "part").mkdir()
     before = contents(outer)
     assert "inner: it is another" in run("hufffs", "--decompress", outer, status=1).errors
-    for arguments in ("--compress", outer / "part"), (outer / "part", site.mnt):
+    for arguments in ("--compress", outer / "part", site.mnt), (outer / "part", site.mnt):
         assert "inside another" in run("hufffs", *arguments, status=1).errors
     assert contents(outer) == before
 

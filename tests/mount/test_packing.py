@@ -51,8 +51,7 @@ def test_it_mounts_afterwards_and_takes_a_book(site, books):
     assert site.pack(site.mnt, "--book", books[0]).text.count("\n") == 1
     try:
         assert contents(site.mnt) == before
-        assert "already mounted" in site.pack(status=1).errors
-        assert "not a backing directory" in run("hufffs", "--pack", site.mnt, status=1).errors
+        assert "already mounted" in site.pack(site.scratch, status=1).errors
     finally:
         run("hufffs", "--unmount", site.mnt)
     assert [path.name for path in site.store.glob(book_id(books[0]) + "*")] == [book_id(books[0]) + ".sealed"]

@@ -170,12 +170,13 @@ def test_packing_repacking_and_unpacking(traced, fault):
     shell("mkfifo d/fifo; head -c 9000 /dev/urandom > d/f; echo a > d/g", traced.backing)
     hufffs(fault, "--pack", traced.backing)
     expect(fault, "renameat .*/catalog", "renameat .*/version", "renameat .*/catalog",
-           "symlinkat .*/d/@hufffs", "fsync .*/d", r"fsync .*\.pack", r"fsync .*\.new", r"renameat .*\.marks",
-           PACKS, r"renameat .*\.pack", PACKS, "renameat .*/catalog", "unlinkat .*/d/f")
+           "symlinkat .*/d/@hufffs", "syncfs .*", r"fsync .*\.pack", "symlinkat .*/packing", r"fsync .*\.new",
+           r"renameat .*\.marks", PACKS, r"renameat .*\.pack", PACKS, "renameat .*/catalog", OURS,
+           r"pwrite64 .*\.marks", MARKS, "unlinkat .*/d/f", "unlinkat .*/packing")
     os.unlink(traced.mount() / "d/f")
     traced.unmount()
     hufffs(fault.trace(), "--pack", traced.backing)
-    expect(fault, r"renameat .*\.pack", r"pwrite64 .*\.marks", MARKS, r"renameat .*\.gone", PACKS,
+    expect(fault, r"renameat .*\.pack", *[r"pwrite64 .*\.marks", MARKS] * 2, r"renameat .*\.gone", PACKS,
            r"unlinkat .*\.pack", "renameat .*/catalog", r"unlinkat .*\.gone")
     hufffs(fault.trace(), "--decompress", traced.backing)
     expect(fault, "create .*/tmp/.*", "syncfs .*", "renameat .*/d/g", "syncfs .*", r"pwrite64 .*\.marks")

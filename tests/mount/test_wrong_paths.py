@@ -4,7 +4,7 @@ import json
 import os
 
 import pytest
-from harness import NOBODY, contents, flip, needs_root, run, shell, snapshot, text, wait_for
+from harness import NOBODY, contents, flip, needs_root, run, shell, text, wait_for
 
 FILES = {"top": text(9000), "d": None, "d/one": text(7000, 1), "d/two": text(8000, 2)}
 
@@ -24,7 +24,7 @@ def stats(path):
 def test_a_mount_is_not_taken_for_a_backing_directory(filled, folder):
     (filled.scratch / "second").mkdir()
     path = filled / folder
-    for words in ["--compress", path], ["--decompress", path], ["--prune", path], [path, "second"]:
+    for words in ["--decompress", path], [path, "second"]:
         errors = run("hufffs", *words, cwd=filled.scratch, status=1).errors
         assert "hufffs mount" in errors and str(filled.backing) in errors
     assert "mount inside" in run("hufffs", "--compress", filled.scratch, status=1).errors
@@ -35,10 +35,10 @@ def test_a_mount_is_not_taken_for_a_backing_directory(filled, folder):
 def test_another_users_folder_in_a_backing_directory_is_part_of_it(filled):
     os.chown(filled / "d", NOBODY, NOBODY)
     filled.unmount()
-    before = snapshot(filled.backing)
-    for verb in "--compress", "--decompress", "--prune":
-        assert "inside another" in run("hufffs", verb, filled.backing / "d", status=1).errors
-    assert snapshot(filled.backing) == before
+    for verb in "--decompress", "--compress", "--prune":
+        run("hufffs", verb, filled.backing / "d")
+    assert filled.loose() == ["d", "d/one.hcz", "d/two.hcz", "top.hcz"]
+    assert not (filled.backing / "d/@hufffs").exists() and contents(filled.mount().mnt) == FILES
 
 
 def test_a_part_of_a_backing_directory_can_be_mounted_to_read(filled):
@@ -57,7 +57,8 @@ def test_check_and_stats_tell_the_truth_about_any_folder(filled):
         assert not report["books"][0]["missing"]
     assert "damaged: top" in run("hufffs", "--check", filled.mnt, status=1).text
     flip(filled.backing / "top.hcz", 100)
-    assert stats(filled.mnt) == {**stats(filled.backing), "backing": str(filled.mnt)}
+    assert {**stats(filled.mnt), "backing": 0, "daemon": 0} == {
+        **stats(filled.backing), "backing": 0, "daemon": 0}
     assert "of hufffs itself" in run("hufffs", "--check", filled.store, status=1).errors
     assert "inside the backing" in filled.check("--salvage", filled / "out", status=1).errors
 

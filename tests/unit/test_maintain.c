@@ -1,5 +1,6 @@
 /* Maintenance as a daemon would call it: silent, within a thread limit, and ready to stop. */
 #include "core/base/fd.h"
+#include "core/estimate/estimate.h"
 #include "core/maintain/check.h"
 #include "core/maintain/compress.h"
 #include "core/maintain/decompress.h"
@@ -117,8 +118,8 @@ static struct content *open_file(struct tree *tree, int number)
     struct entry entry;
     struct content *content;
     assert_ok(folder_find(tree->store, tree->store->top, name, &entry));
-    assert_ok(
-        (entry.member ? store_read_entry : store_change_entry)(tree->store, &entry, &content));
+    assert_ok(entry.member ? store_read_entry(tree->store, &entry, &content)
+                           : store_change_entry(tree->store, tree->store->coder, &entry, &content));
     entry_close(&entry);
     return content;
 }
@@ -151,24 +152,56 @@ static int run_check(struct store *store, struct job *job)
 static int run_stats(struct store *store, struct job *job)
 {
     struct stats stats;
-    int error = stats_count(store, job, &stats);
+    int error = stats_count(store, BY_NOTHING, job, &stats);
     stats_free(&stats);
     return error;
 }
 
+static int run_work(struct store *store, struct job *job, int (*step)(struct work *))
+{
+    struct work work = {store, .job = job};
+    int result = work_begin(&work);
+    if (result == 0)
+        result = step(&work);
+    work_end(&work);
+    return MIN(result, 0);
+}
+
+static int prune(struct work *work)
+{
+    struct book_file old = train_test_book(TEXT_PROSE, 1 << 12, false);
+    assert_ok(books_install(work->store, &old, false));
+    free(old.bytes);
+    return prune_books(work, on_removed);
+}
+
+static int train(struct work *work)
+{
+    return compress_train(work, 0, false);
+}
+
 static int run_prune(struct store *store, struct job *job)
 {
-    int removed = prune_books(store, job, on_removed);
-    return MIN(removed, 0);
+    return run_work(store, job, prune);
 }
 
 static int run_train(struct store *store, struct job *job)
 {
-    return compress_train(store, 0, false, job);
+    return run_work(store, job, train);
+}
+
+static int run_compress(struct store *store, struct job *job)
+{
+    return run_work(store, job, compress_tree);
+}
+
+static int run_estimate(struct store *store, struct job *job)
+{
+    return estimate_tree(store, job, &(struct estimate){0});
 }
 
 static int (*const works[])(struct store *, struct job *) = {
-    run_train, compress_tree, run_check, run_stats, run_prune,
+    run_train, run_compress, run_check, run_stats, run_prune, run_estimate,
 };
 
 static void it_prints_nothing(void **state)
@@ -235,7 +268,7 @@ static void packing_keeps_to_one_thread_and_can_be_cancelled_anywhere(void **sta
     struct tree *tree = *state;
     int result;
     int at = 1;
-    for (; (result = pack_tree(tree->store, new_job(tree, 1, at))) == -ECANCELED;
+    for (; (result = run_work(tree->store, new_job(tree, 1, at), pack_tree)) == -ECANCELED;
          at += 1 + at / 8) {
         assert_int_equal(tree->job.failures, 0);
         assert_int_equal(tree->threads, 1);
@@ -274,8 +307,8 @@ static uint64_t book_of_block(struct content *content, uint64_t block)
 static void the_writing_book_changes_under_an_open_file(void **state)
 {
     struct tree *tree = *state;
-    assert_ok(compress_train(tree->store, 0, false, new_job(tree, 2, 0)));
-    assert_ok(compress_tree(tree->store, new_job(tree, 2, 0)));
+    assert_ok(run_train(tree->store, new_job(tree, 2, 0)));
+    assert_ok(run_compress(tree->store, new_job(tree, 2, 0)));
     struct content *content = open_file(tree, 0);
     uint64_t old_id = book_of_block(content, 0);
 

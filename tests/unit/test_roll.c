@@ -7,8 +7,8 @@
 enum { PACK = 5 };
 
 /* The columns of a roll, as docs/format.md numbers them. */
-enum { FOLDER, NUMBER, ATIME_NS = 3, MTIME_NS = 5, CTIME_NS = 7, MODE, OWNER, GROUP, SIZE };
-enum { SOURCE = 12, OFFSET, HASH, XATTR_BYTES, NAMES, XATTRS, LAYOUT, COLUMNS };
+enum { FOLDER, NUMBER, ATIME_NS = 3, MTIME_NS = 5, CTIME_NS = 7, INODE, MODE, OWNER, GROUP, SIZE };
+enum { SOURCE = 13, OFFSET, HASH, XATTR_BYTES, NAMES, XATTRS, LAYOUT, COLUMNS };
 
 static const char *long_name(size_t length)
 {

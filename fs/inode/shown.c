@@ -1,0 +1,66 @@
+#include "fs/inode/shown.h"
+
+#include "core/store/numbers.h"
+
+#include <stdlib.h>
+
+struct number {
+    struct table_link by_id;
+    ino_t shown;
+};
+
+int shown_init(struct mount *mount)
+{
+    return table_init(&mount->numbers);
+}
+
+void shown_free(struct mount *mount)
+{
+    table_free_notes(&mount->numbers);
+}
+
+static struct number *find(struct mount *mount, struct file_id id)
+{
+    assert_locked(&mount->lock);
+    return (struct number *)table_find(&mount->numbers, id.device, id.number);
+}
+
+static ino_t own_number(const struct mount *mount, struct file_id id)
+{
+    uint64_t other_device = id.device ^ mount->store->root_status.st_dev;
+    return id.lasting ? id.lasting : id.number ^ (other_device * 0x9e3779b97f4a7c15U & ~0ULL << 40);
+}
+
+ino_t shown_number(struct mount *mount, struct file_id id)
+{
+    const struct number *known = find(mount, id);
+    return known ? known->shown : own_number(mount, id);
+}
+
+static void show_as(struct mount *mount, struct file_id id, ino_t shown)
+{
+    struct number *known = find(mount, id);
+    if (known) {
+        table_remove(&mount->numbers, &known->by_id);
+        free(known);
+    }
+    if (shown != own_number(mount, id) && (known = malloc(sizeof *known))) {
+        known->shown = shown;
+        table_add(&mount->numbers, &known->by_id, id.device, id.number);
+    }
+}
+
+void shown_reuse(struct mount *mount, struct file_id id)
+{
+    if (numbers_last(mount->store, id.device))
+        show_as(mount, id, own_number(mount, id));
+}
+
+/* Where numbers do not last, the two swap what they are shown as, so that no two are ever equal. */
+void shown_move(struct mount *mount, ino_t shown, struct file_id from, struct file_id to)
+{
+    show_as(mount, from,
+            numbers_last(mount->store, from.device) ? own_number(mount, from)
+                                                    : shown_number(mount, to));
+    show_as(mount, to, shown);
+}
