@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import json
 import os
 import random
 import re
@@ -138,6 +139,14 @@ def snapshot(root):
     return found
 
 
+def identities(root):
+    """What git and backup programs go by. A folder's size is not among that."""
+    found = {str(path.relative_to(root)): path.lstat() for path in [root, *root.rglob("*")]}
+    return {name: (status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_mode,
+                   stat.S_ISDIR(status.st_mode) or (status.st_size, status.st_nlink))
+            for name, status in found.items()}
+
+
 def make_tree(root):
     """A small tree with every kind of entry and of awkward name."""
     (root / "docs/deep").mkdir(parents=True)
@@ -243,6 +252,9 @@ class Site:
     def pack(self, *arguments, **options):
         return run("hufffs", "--pack", self.backing, *arguments, **options)
 
+    def stats(self, *arguments, path=None):
+        return json.loads(run("hufffs", "--stats", path or self.mnt, "--json", *arguments).text)
+
     def packs(self):
         return sorted(self.store.glob("packs/*.pack"))
 
@@ -281,6 +293,9 @@ class Fault:
     def arm(self, call, error=0):
         """Counts from now. An error of 0 kills the process; call 0 disarms."""
         overwrite(self.path, 0, struct.pack("iii", 0, call, error))
+
+    def pause_at(self, call):
+        self.arm(call, -3)
 
     def calls(self):
         return self.field(0)

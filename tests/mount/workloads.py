@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import time
 
 from harness import (BLOCK, FAULTY, FAULTY_HCZ, append, contents, log_text, noise, overwrite, run, shell,
                      snapshot, sync, text)
@@ -169,6 +170,21 @@ class PackedEdits(Edits):
     packs = True
 
 
+class AutopackEdits(Edits):
+    """Autopack takes each file as soon as it is left alone."""
+
+    steps = 14
+    plain_share = 0.5
+    syncs_whole_disk = True  # as a mount does after a while, or when it removes a book
+
+    def mount(self):
+        self.site.mount("--book", self.books[0], "-o", "autopack=0.001", fault=self.fault)
+
+    def piece(self, most=BLOCK):
+        time.sleep(self.chance.choice([0, 0.01, 0.1]))
+        return super().piece(most)
+
+
 class PackedFolders(Workload):
     """Each change is in a packed folder of its own, and is acknowledged by a sync."""
 
@@ -317,6 +333,16 @@ class Pack(Compress):
         (self.site.backing / "e/l").symlink_to("target")
         super().prepare()
         self.words[0] = "--pack"
+
+
+class LivePack(Pack):
+    def prepare(self):
+        super().prepare()
+        self.mount()
+
+    def work(self):
+        self.finished = run("hufffs", "--pack", self.site.mnt, status=None).returncode == 0
+        self.finished &= run("hufffs", "--sync", self.site.mnt, status=None).returncode == 0
 
 
 class Repack(Pack):

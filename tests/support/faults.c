@@ -23,7 +23,7 @@
 
 #define SHUT_DOWN _IOR('X', 125, uint32_t) /* ext4 and xfs */
 
-enum { KILL = 0, CUT_WITH_JOURNAL = -1, CUT = -2, PAGE_BYTES = 4096 };
+enum { KILL = 0, CUT_WITH_JOURNAL = -1, CUT = -2, PAUSE = -3, PAGE_BYTES = 4096 };
 
 static struct {
     atomic_int calls;
@@ -78,6 +78,11 @@ static bool strikes(const char *call, int dir, const char *name, int other_dir, 
         trace_call(call, dir, name, other_dir, other);
     if (++shared->calls != shared->stop_at)
         return false;
+    if (shared->action == PAUSE) { /* until the test changes the action */
+        while (shared->action == PAUSE)
+            usleep(500);
+        return false;
+    }
     if (shared->action < KILL)
         cut_power((uint32_t)-shared->action);
     if (shared->action <= KILL)
