@@ -77,11 +77,17 @@ int marks_write_attributes(int fd, uint64_t pack, const struct roll *roll, size_
     return write_record(fd, pack, slot, sizeof slot, slots_start(roll) + index * SLOT_BYTES);
 }
 
-int marks_write_all(int fd, uint64_t pack, const struct roll *roll)
+int marks_write_strips(int fd, uint64_t pack, const struct roll *roll)
 {
     int error = 0;
     for (size_t i = 0; i < roll->count && !error; i += STRIP_MEMBERS)
         error = marks_write_death(fd, pack, roll, i);
+    return error;
+}
+
+int marks_write_all(int fd, uint64_t pack, const struct roll *roll)
+{
+    int error = marks_write_strips(fd, pack, roll);
     for (size_t i = 0; i < roll->count && !error; i++)
         if (roll->members[i].revision > 0 && !roll->members[i].dead)
             error = marks_write_attributes(fd, pack, roll, i);

@@ -25,6 +25,7 @@ off_t marks_least_bytes(const struct roll *roll);
 /* These write what the roll says: of one member, or of all into an empty file. */
 int marks_write_death(int fd, uint64_t pack, const struct roll *roll, size_t index);
 int marks_write_attributes(int fd, uint64_t pack, const struct roll *roll, size_t index);
+int marks_write_strips(int fd, uint64_t pack, const struct roll *roll); /* all deaths */
 int marks_write_all(int fd, uint64_t pack, const struct roll *roll);
 
 #endif

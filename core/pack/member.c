@@ -134,18 +134,28 @@ static int open_marks(const struct pack *pack)
 typedef int marks_writer(int fd, uint64_t pack, const struct roll *roll, size_t index);
 
 /* A file with a further link is part of a backup made by 'cp -al', which must stay as it is. */
-static int record(struct member *member, marks_writer *write_one)
+static int record_in(struct pack *pack, marks_writer *write_one, size_t index)
 {
-    struct pack *pack = member->part->pack;
     struct stat status = {0};
     int fd = open_marks(pack);
     int error = fd < 0 ? fd : check_call(fstat(fd, &status));
     if (error == -ENOENT || (!error && status.st_nlink > 1))
         error = rewrite_marks(pack);
-    else if (!error)
-        error = write_one(fd, pack->number, &pack->roll, (size_t)(member - pack->roll.members));
+    else if (!error &&
+             !(pack->has_unwritten_strips &&
+               (error = marks_write_strips(fd, pack->number, &pack->roll))) &&
+             write_one)
+        error = write_one(fd, pack->number, &pack->roll, index);
     if (fd >= 0)
         error = first_error(error, check_call(close(fd)));
+    pack->has_unwritten_strips &= error != 0;
+    return error;
+}
+
+static int record(struct member *member, marks_writer *write_one)
+{
+    struct pack *pack = member->part->pack;
+    int error = record_in(pack, write_one, (size_t)(member - pack->roll.members));
     pack->changes++;
     return error;
 }
@@ -168,13 +178,24 @@ void members_start_dead(struct pack *pack)
         set_state(&pack->roll.members[i], true, false);
 }
 
-int member_revive(struct member *member)
+static void set_later(struct member *member, bool dead)
 {
-    pthread_mutex_lock(&member->part->pack->lock);
-    set_state(member, false, true);
-    int error = record(member, marks_write_death);
-    pthread_mutex_unlock(&member->part->pack->lock);
-    return error;
+    struct pack *pack = member->part->pack;
+    pthread_mutex_lock(&pack->lock);
+    set_state(member, dead, true);
+    pack->has_unwritten_strips = true;
+    pack->changes++;
+    pthread_mutex_unlock(&pack->lock);
+}
+
+void member_revive(struct member *member)
+{
+    set_later(member, false);
+}
+
+void member_bury(struct member *member)
+{
+    set_later(member, true);
 }
 
 bool member_set_shadow(struct member *member, bool is_shadow)
@@ -230,7 +251,10 @@ int members_sync(struct pack *pack)
     uint64_t changes = pack->changes;
     if (pack->synced_changes >= changes)
         return 0;
-    int fd = open_marks(pack);
+    pthread_mutex_lock(&pack->lock);
+    int fd = pack->has_unwritten_strips ? record_in(pack, NULL, 0) : 0;
+    pthread_mutex_unlock(&pack->lock);
+    fd = fd < 0 ? fd : open_marks(pack);
     if (fd >= 0)
         stamp(pack, fd);
     int error = fd < 0 ? fd : check_call(fdatasync(fd));

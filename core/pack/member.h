@@ -37,8 +37,12 @@ void member_status(const struct member *member, struct stat *status);
 /* Makes all members of a pack dead, before it has marks. */
 void members_start_dead(struct pack *pack);
 
-/* Brings such a member to life on disk, as a shadow. */
-int member_revive(struct member *member);
+/*
+ * Makes a member a shadow that is alive on disk, or one that is dead. That is written along with
+ * the next change or sync of its pack.
+ */
+void member_revive(struct member *member);
+void member_bury(struct member *member);
 
 /* Changes nothing on disk. Returns whether the member is alive now. */
 bool member_set_shadow(struct member *member, bool is_shadow);

@@ -55,6 +55,7 @@ struct pack {
     enum marks_health marks_health;
     _Atomic uint64_t changes; /* of its marks */
     _Atomic uint64_t synced_changes;
+    bool has_unwritten_strips;
     time_t marks_mtime;
 };
 

@@ -92,14 +92,13 @@ static int replace_member(struct packing *run, const struct arrival *arrival)
         hold_to_change(&hold, run->store, (struct folder){-1, old->folder}, old->name) == 0 &&
         hold.entry.member == old;
     (void)member_revised(old, &revision);
-    int error = 0;
-    if (is_held && revision == arrival->load->revision &&
-        !(error = member_revive(arrival->member))) {
+    if (is_held && revision == arrival->load->revision) {
+        member_revive(arrival->member);
         (void)member_set_shadow(old, true);
         (void)member_set_shadow(arrival->member, false);
         hold_follow(&hold);
     }
-    return first_error(error, hold_release(&hold));
+    return hold_release(&hold);
 }
 
 static int revive(struct round *round, const struct arrival *arrival)
@@ -107,10 +106,9 @@ static int revive(struct round *round, const struct arrival *arrival)
     if (!arrival->parent)
         return replace_member(round->run, arrival);
     struct hold hold;
-    int error = hold_loose(round, arrival, &hold) && is_unchanged(arrival, &hold)
-                    ? member_revive(arrival->member)
-                    : 0;
-    return first_error(error, hold_release(&hold));
+    if (hold_loose(round, arrival, &hold) && is_unchanged(arrival, &hold))
+        member_revive(arrival->member);
+    return hold_release(&hold);
 }
 
 static int remove_folder(struct store *store, const struct origin *origin,
@@ -176,7 +174,7 @@ static int bury(struct round *round)
     int error = catalog_sync(catalog);
     for (size_t i = 0; i < round->count && !error; i++)
         if (shadow_of(&round->arrivals[i]))
-            error = member_kill(shadow_of(&round->arrivals[i]));
+            member_bury(shadow_of(&round->arrivals[i]));
     if (!error)
         error = catalog_sync(catalog);
     for (size_t i = 0; i < round->count && !error; i++)
