@@ -3,15 +3,17 @@
 _hufffs() {
     local command=${1##*/} word=$2 previous=$3 choices
     case $command in
-    hufffs) choices='--book -f -o --unmount --sync --pack --compress --effort --prune --decompress --check --salvage --stats --json --cat' ;;
+    hufffs) choices='--book -f -o --unmount --sync --pack --compress --effort --prune --decompress --check --salvage --estimate --stats --by --json --cat' ;;
     mkbook) choices='-R -v -o --words' ;;
     hcz) choices='-b -c -d -p -R -i -o -f -v --rm --tree --entropy -1 -2 -3 -4 -5 -6 -7 -8 -9' ;;
     esac
     COMPREPLY=()
     if [ "$command $previous" = 'hufffs -o' ]; then
-        mapfile -t COMPREPLY < <(compgen -W 'ro allow_other book= cache= decoder=avl decoder=fast effort=fast effort=normal effort=best' -- "$word")
+        mapfile -t COMPREPLY < <(compgen -W 'ro allow_other autopack autopack= noautopack book= cache= decoder=avl decoder=fast effort=fast effort=normal effort=best' -- "$word")
     elif [ "$command $previous" = 'hufffs --effort' ]; then
         mapfile -t COMPREPLY < <(compgen -W 'fast normal best' -- "$word")
+    elif [ "$command $previous" = 'hufffs --by' ]; then
+        mapfile -t COMPREPLY < <(compgen -W 'folder type' -- "$word")
     elif [[ $word == -* ]]; then
         mapfile -t COMPREPLY < <(compgen -W "$choices -h --help -V --version" -- "$word")
     fi
