@@ -79,7 +79,9 @@ static int64_t heed_stirs(struct track_state *track)
 static void *run_track(void *argument)
 {
     struct track_state *track = argument;
+    static const char *const names[TRACKS] = {"commit", "sync", "upkeep"};
     struct mount *mount = track->worker->mount;
+    (void)pthread_setname_np(pthread_self(), names[track - track->worker->tracks]);
     while (!track->job.cancelled) {
         run_due_duties(track);
         pthread_mutex_lock(&mount->stir_lock);

@@ -11,11 +11,13 @@ import corpora
 from common import WORK, note, run
 from mounts import measure_mounts
 from packs import measure_packs
+from replay import measure_replays
 from report import Target, draw_chart, print_table
 from space import measure_space, report_space
 from speed import measure_codec, measure_training, train
+from upkeep import measure_upkeep
 
-PARTS = ["space", "codec", "training", "mounts", "packs"]
+PARTS = ["space", "codec", "training", "mounts", "packs", "upkeep", "replay"]
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -76,6 +78,10 @@ def main() -> None:
         targets += measure_mounts([kernel] if kernel else own, trees, quick)
     if "packs" in parts:
         targets += measure_packs(texts, None if quick else kernel, quick)
+    if "upkeep" in parts:
+        targets += measure_upkeep(texts, None if quick else kernel, quick)
+    if "replay" in parts and not own and not quick:
+        targets += measure_replays(corpora.corpus("mail"), corpora.corpus("code"))
     print_table("Targets", ["", "target", "measured", ""], [target.row() for target in targets])
 
 
