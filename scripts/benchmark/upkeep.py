@@ -34,8 +34,8 @@ def measure_estimates(texts: Dict[str, Path]) -> List[Target]:
         worst, slowest = max(worst, abs(compressed - 1), abs(packed - 1)), max(slowest, taken)
     print_table("Estimates", ["corpus", "seconds", "--compress, to the truth", "--pack, to the truth",
                               "seconds to pack: foretold and taken"], rows)
-    return [Target("the largest error of an estimate", worst, 0.1, False),
-            Target("seconds for the slowest estimate", slowest, 30, False)]
+    return [Target("the largest error of an estimate", 100 * worst, 10, False, "%"),
+            Target("the slowest estimate", slowest, 30, False, " s")]
 
 
 @contextmanager
@@ -117,8 +117,8 @@ def measure_interference(tree: Path, turns: int) -> List[Target]:
         ["slowest call, ms", *(f"{1000 * value:.0f}" for value in slowest.values())]])
     return [Target("small files a second beside autopack, to without", share("small"), 0.8),
             Target("large files, likewise", share("large"), 0.8),
-            Target("the slowest call beside autopack, ms", 1000 * slowest["autopack=3"], 100, False),
-            Target("the daemon's memory meanwhile, MiB", peak / 1024, 400, False)]
+            Target("the slowest call beside autopack", 1000 * slowest["autopack=3"], 100, False, " ms"),
+            Target("the daemon's memory meanwhile", peak / 1024, 400, False, " MiB")]
 
 
 def measure_upkeep(texts: Dict[str, Path], kernel: Optional[Path], quick: bool) -> List[Target]:
