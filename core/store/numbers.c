@@ -17,7 +17,8 @@ bool numbers_last(const struct store *store, dev_t device)
 static uint64_t number_by_birth(const struct store *store, const struct entry *entry)
 {
     struct statx status = {0};
-    (void)statx(entry->dir, entry->stored_name, AT_SYMLINK_NOFOLLOW, STATX_BTIME, &status);
+    (void)statx(entry->dir, entry->stored_name, AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH, STATX_BTIME,
+                &status);
     struct timespec birth = {status.stx_btime.tv_sec, status.stx_btime.tv_nsec};
     if (time_in_ms(birth) < (int64_t)store->catalog->numbered_since)
         return entry->status.st_ino;

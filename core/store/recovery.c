@@ -1,6 +1,6 @@
 /*
- * Recovery walks the whole tree once. A blob's own state says what is left to do for it. Three
- * small notes in our folder tell the rest.
+ * Recovery walks the whole tree once. A blob's own state says what is left to do for it. Small
+ * notes in our folder tell the rest.
  *
  * - A blob with a pending commit is verified as it is opened. Syncing it then makes that commit
  *   stable, or the one before it if the commit is incomplete.
@@ -11,6 +11,7 @@
  * - A member dies if an equal loose entry hides it, or a later change would look like a conflict.
  *   So does one of a run of packing that was under way, whatever has become of that entry.
  * - A blob that was being recoded in place gets back the mtime that its note holds.
+ * - A rename that was to leave a whiteout gets it (whiteout.h).
  *
  * What always holds:
  * - Each step can be done twice. The notes go after the walk and a sync, and the marker after them,
@@ -29,6 +30,7 @@
 #include "core/store/sync.h"
 #include "core/store/twins.h"
 #include "core/store/walk.h"
+#include "core/store/whiteout.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -155,18 +157,28 @@ static int visit(void *context, const struct entry *entry, const char *path)
     return error ? skip_trouble(context, path, error) : 0;
 }
 
+static int leave(void *context, int dir, const char *path)
+{
+    struct recovery *recovery = context;
+    int error = whiteout_recover(recovery->store, dir);
+    return error ? skip_trouble(context, path, error) : 0;
+}
+
 int recovery_run(struct store *store)
 {
     struct recovery recovery = {.store = store};
     read_note(&recovery);
     int error = walk_folder(store, store->top, "",
-                            &(struct walker){visit, skip_trouble, .context = &recovery});
+                            &(struct walker){visit, skip_trouble, &recovery, .leave = leave});
+    if (!error)
+        error = leave(&recovery, store->root, ".");
     if (!error)
         error = store_sync(store);
     if (!error) {
         (void)unlinkat(store->folder, REPLACING_LINK, 0);
         (void)unlinkat(store->folder, RECODING_LINK, 0);
         (void)unlinkat(store->folder, PACKING_LINK, 0);
+        (void)unlinkat(store->folder, WHITEOUT_LINK, 0);
     }
     return error;
 }

@@ -20,6 +20,7 @@
 #define REPLACING_LINK "replacing"
 #define RECODING_LINK "recoding"
 #define PACKING_LINK "packing"
+#define WHITEOUT_LINK "whiteout"
 #define HABITS_FILE "habits"
 #define TEMP_FOLDER "tmp"
 #define KEPT_FOLDER "kept"

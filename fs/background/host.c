@@ -204,7 +204,7 @@ static int visit_deleted(struct mount *mount, revisitor *visit, void *context)
     struct file **files = files_get_all(mount);
     int error = files ? 0 : -ENOMEM;
     for (struct file **file = files; file && *file && !error; file++) {
-        if (!file_is_deleted(*file))
+        if (inode_has_name(mount, (*file)->inode))
             continue;
         file_lock(*file);
         if (access_open(*file, false) == 0)

@@ -5,6 +5,7 @@
 #include "fs/file/access.h"
 #include "fs/file/commit.h"
 #include "fs/file/loss.h"
+#include "fs/file/privileges.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -155,10 +156,27 @@ static int write_direct(struct file *file, uint64_t offset, const uint8_t *bytes
     return error;
 }
 
+/* As access_enter(), but it takes the exclusive lock if the file has privileges to keep. */
+static int enter_to_write(struct file *file, struct privileges *privileges)
+{
+    int error = access_enter(file, true);
+    if (error || !privileges_are_at_risk(file))
+        return error;
+    file_unlock(file);
+    file_lock(file);
+    error = file_report(file, NULL, access_prepare_write(file, UINT64_MAX));
+    if (error)
+        file_unlock(file);
+    else
+        *privileges = privileges_keep(file);
+    return error;
+}
+
 int data_write(struct file *file, uint64_t offset, const uint8_t *bytes, size_t size, bool delayed)
 {
     uint64_t end = offset + size;
-    int error = end > BLOB_MAX_BYTES ? -EFBIG : access_enter(file, true);
+    struct privileges privileges = {.fd = -1};
+    int error = end > BLOB_MAX_BYTES ? -EFBIG : enter_to_write(file, &privileges);
     if (error) /* the lock keeps a commit from coming between the loss and its note */
         rwlock_share(&file->lock);
     else
@@ -173,6 +191,7 @@ int data_write(struct file *file, uint64_t offset, const uint8_t *bytes, size_t 
         raise_size(&file->inode->kernel_size, end);
     if (error && delayed)
         loss_note_at(file, offset, end, "write", error);
+    privileges_restore(file, &privileges);
     file_unlock(file);
     return delayed ? 0 : error;
 }
@@ -291,11 +310,13 @@ int data_allocate(struct file *file, int mode, uint64_t offset, uint64_t size)
     if (!error)
         error = file_report(file, NULL, access_prepare_write(file, UINT64_MAX));
     if (!error) {
+        struct privileges privileges = privileges_keep(file);
         commit_note_change(file);
         error = finish_change(file, true,
                               content_is_coded(file->content)
                                   ? allocate_coded(file, mode, offset, offset + size)
                                   : content_allocate(file->content, mode, offset, size));
+        privileges_restore(file, &privileges);
     }
     if (!error && !(mode & FALLOC_FL_KEEP_SIZE))
         raise_size(&file->inode->kernel_size, offset + size);
@@ -313,4 +334,13 @@ int64_t data_seek(struct file *file, uint64_t offset, int whence)
     }
     file_unlock(file);
     return result;
+}
+
+bool data_is_at(struct file *file, uint64_t offset)
+{
+    if (access_enter(file, false) < 0)
+        return false;
+    bool is_data = content_seek(file->content, offset, true) == (int64_t)offset;
+    file_unlock(file);
+    return is_data;
 }

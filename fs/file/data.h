@@ -32,6 +32,9 @@ int data_write(struct file *file, uint64_t offset, const uint8_t *bytes, size_t 
 int data_allocate(struct file *file, int mode, uint64_t offset, uint64_t size);
 int64_t data_seek(struct file *file, uint64_t offset, int whence);
 
+/* Whether this offset is stored, and in no hole. No write that is still to come can change that. */
+bool data_is_at(struct file *file, uint64_t offset);
+
 /* This one needs the exclusive lock held. */
 int data_truncate(struct file *file, uint64_t size);
 

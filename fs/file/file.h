@@ -20,6 +20,7 @@ struct file {
     unsigned holds;
     struct list of_mount;
     struct list by_use;
+    bool is_recent;
 
     /* Change under the exclusive lock. */
     struct content *content; /* NULL while it is closed */

@@ -131,6 +131,8 @@ void handle_close(struct handle *handle)
     pthread_mutex_lock(&mount->lock);
     list_remove(&handle->of_mount);
     file->inode->writers -= handle->writes;
+    if (file->inode->names)
+        file->inode->names->parent->closes++;
     pthread_mutex_unlock(&mount->lock);
     if (handle->writes && !file_has_writers(file)) {
         file->inode->is_watched = false;

@@ -43,7 +43,8 @@ struct errand {
     ino_t number;
     char mountpoint[PATH_MAX];
     struct path_text path;
-    bool is_link; /* `path` is one in /proc, and not one in the mount */
+    bool is_link;  /* `path` is one in /proc, and not one in the mount */
+    uint64_t size; /* that the kernel has for the file that was last looked at */
 };
 
 struct own_mount {
@@ -97,10 +98,12 @@ static void reach(struct errand *errand, enum step step)
 }
 
 /* 0 unless it is of our mount, which may have been moved or covered. It sends no request. */
-static ino_t number_in_mount(const struct errand *errand, long dir, const char *name)
+static ino_t number_in_mount(struct errand *errand, long dir, const char *name)
 {
     struct statx status = {0};
-    (void)syscall(SYS_statx, dir, name, AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_INO, &status);
+    (void)syscall(SYS_statx, dir, name, AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_INO | STATX_SIZE,
+                  &status);
+    errand->size = status.stx_size;
     return makedev(status.stx_dev_major, status.stx_dev_minor) == errand->device ? status.stx_ino
                                                                                  : 0;
 }
@@ -187,28 +190,45 @@ static bool await_errand(struct errand *errand, enum step wanted)
     return done;
 }
 
-static void fetch(struct mount *mount, struct inode *inode, pid_t caller, enum step wanted)
+/* Returns false if it cannot be done without dropping the pages. */
+static bool fetch_gently(struct mount *mount, struct inode *inode, pid_t caller, enum step wanted)
 {
     assert_none_held();
     bool can_wait = wanted == CLOSED || mount->protocol_minor >= WRITEBACK_WAITS_FOR_US;
-    struct errand *errand = can_wait ? start_errand(mount, inode, caller) : NULL;
-    if (!errand || !await_errand(errand, wanted))
+    struct errand *errand =
+        can_wait ? start_errand(mount, inode, inode_has_name(mount, inode) ? 0 : caller) : NULL;
+    return errand && await_errand(errand, wanted);
+}
+
+static void fetch(struct mount *mount, struct inode *inode, pid_t caller, enum step wanted)
+{
+    if (!fetch_gently(mount, inode, caller, wanted))
         notifier_drop_pages(mount, inode);
 }
 
 void fetch_pages(struct mount *mount, struct inode *inode, pid_t caller)
 {
-    pthread_mutex_lock(&mount->lock);
-    bool has_name = inode->names != NULL;
-    pthread_mutex_unlock(&mount->lock);
-    fetch(mount, inode, has_name ? 0 : caller, WRITTEN);
+    fetch(mount, inode, caller, WRITTEN);
+}
+
+bool fetch_pages_or_size(struct mount *mount, struct inode *inode, pid_t caller, uint64_t *size)
+{
+    if (fetch_gently(mount, inode, caller, WRITTEN))
+        return true;
+    struct errand look = {.device = mount->device, .number = inode->shown};
+    find_descriptor(&look, caller);
+    *size = look.size;
+    if (!look.is_link)
+        notifier_drop_pages(mount, inode);
+    return !look.is_link;
 }
 
 void fetch_all(struct mount *mount)
 {
     struct file **files = files_get_all(mount);
     for (struct file **file = files; file && *file; file++)
-        if (file_has_writers(*file) && !file_is_deleted(*file))
+        if (file_has_writers(*file) && !file_is_deleted(*file) &&
+            inode_has_name(mount, (*file)->inode))
             fetch(mount, (*file)->inode, 0, CLOSED);
     files_put_all(files);
 }

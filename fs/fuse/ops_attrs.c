@@ -6,7 +6,7 @@
 #include "fs/fuse/defer.h"
 #include "fs/fuse/fetch.h"
 #include "fs/fuse/request.h"
-#include "fs/tree/attr.h"
+#include "fs/tree/set_ids.h"
 
 #include <linux/limits.h>
 #include <stdlib.h>
@@ -18,7 +18,7 @@ static void reply_attr(fuse_req_t request, const struct inode *inode, int error,
     if (error)
         reply_status(request, error);
     else
-        (void)fuse_reply_attr(request, status, status_seconds(inode, status));
+        (void)fuse_reply_attr(request, status, status_seconds(mount_of(request), inode, status));
 }
 
 /* `handle` is set if a write() may be waiting for the answer. */
@@ -85,7 +85,11 @@ static void op_setattr(fuse_req_t request, fuse_ino_t id, struct stat *given, in
     };
     struct stat status;
     struct inode *inode = inode_of(request, id);
-    reply_attr(request, inode, attr_set(mount_of(request), inode, &change, &status), &status);
+    struct caller caller = caller_of(request);
+    int error = set_ids_review(mount_of(request), inode, &caller, &change);
+    if (!error)
+        error = attr_set(mount_of(request), inode, &change, &status);
+    reply_attr(request, inode, error, &status);
 }
 
 static void op_readlink(fuse_req_t request, fuse_ino_t id)
@@ -152,72 +156,13 @@ static void op_listxattr(fuse_req_t request, fuse_ino_t id, size_t size)
         (void)fuse_reply_buf(request, names, (size_t)result);
 }
 
-static bool caller_is_in_group(fuse_req_t request, gid_t group)
-{
-    gid_t groups[256];
-    int count = MIN(fuse_req_getgroups(request, COUNT_OF(groups), groups), (int)COUNT_OF(groups));
-    while (count > 0 && groups[count - 1] != group)
-        count--;
-    return count > 0 || caller_of(request).gid == group;
-}
-
-/* An ACL set from outside the file's group clears setgid. The backing filesystem sees only us. */
-static int clear_setgid(fuse_req_t request, struct inode *inode)
-{
-    struct stat status;
-    int error = attr_get(mount_of(request), inode, &status);
-    if (error || !(status.st_mode & S_ISGID) || caller_is_in_group(request, status.st_gid))
-        return error;
-    const struct timespec omit = {.tv_nsec = UTIME_OMIT};
-    struct attr_change change = {.sets_mode = true,
-                                 .mode = status.st_mode & ~(mode_t)S_ISGID,
-                                 .uid = (uid_t)-1,
-                                 .gid = (gid_t)-1,
-                                 .times = {omit, omit}};
-    return attr_set(mount_of(request), inode, &change, &status);
-}
-
-struct capability_change {
-    fuse_req_t request;
-    struct inode *inode;
-    int flags;
-    size_t size;
-    char value[CAPABILITY_MAX_BYTES];
-};
-
-/* Any write to a blob removes its capabilities, so the kernel must send its dirty pages first. */
-static void change_capability(void *context)
-{
-    struct capability_change *change = context;
-    struct mount *mount = mount_of(change->request);
-    fetch_pages(mount, change->inode, fuse_req_ctx(change->request)->pid);
-    reply_status(change->request, attr_set_extended(mount, change->inode, CAPABILITY, change->value,
-                                                    change->size, change->flags));
-}
-
-static void set_capability(fuse_req_t request, struct inode *inode, const char *value, size_t size,
-                           int flags)
-{
-    struct capability_change change = {request, inode, flags, size, {0}};
-    memcpy(change.value, value, MIN(size, sizeof change.value));
-    int error = size > sizeof change.value
-                    ? -EINVAL
-                    : defer(mount_of(request), change_capability, &change, sizeof change);
-    if (error)
-        reply_status(request, error);
-}
-
 static void op_setxattr(fuse_req_t request, fuse_ino_t id, const char *name, const char *value,
                         size_t size, int flags)
 {
     struct inode *inode = inode_of(request, id);
-    if (strcmp(name, CAPABILITY) == 0 && S_ISREG(inode->type)) {
-        set_capability(request, inode, value, size, flags);
-        return;
-    }
-    int error = 0;
-    if (strcmp(name, ACL_ACCESS) == 0 && caller_of(request).uid != 0)
-        error = clear_setgid(request, inode);
+    struct caller caller = caller_of(request);
+    int error =
+        strcmp(name, ACL_ACCESS) == 0 ? set_ids_before_acl(mount_of(request), inode, &caller) : 0;
     if (!error)
         error = attr_set_extended(mount_of(request), inode, name, value, size, flags);
     reply_status(request, error);

@@ -24,8 +24,9 @@ struct batch {
 static void op_opendir(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
 {
     struct mount *mount = mount_of(request);
-    struct listing *listing;
-    int error = listing_open(mount, inode_of(request, id), &listing);
+    struct listing *listing = NULL;
+    int error =
+        mount->has_no_handles ? -ENOSYS : listing_open(mount, inode_of(request, id), &listing);
     if (error) {
         reply_status(request, error);
         return;
@@ -75,8 +76,8 @@ static bool add_item(struct batch *batch, struct inode *dir, const struct listed
     return fits;
 }
 
-static void read_dir(fuse_req_t request, size_t size, off_t position, struct listing *listing,
-                     bool with_status)
+static void fill_reply(fuse_req_t request, size_t size, off_t position, struct listing *listing,
+                       bool with_status)
 {
     struct mount *mount = mount_of(request);
     struct batch batch = {request, with_status, malloc(size), size, 0, NULL, 0};
@@ -96,18 +97,31 @@ static void read_dir(fuse_req_t request, size_t size, off_t position, struct lis
     free(batch.bytes);
 }
 
+static void read_dir(fuse_req_t request, fuse_ino_t id, size_t size, off_t position,
+                     struct listing *listing, bool with_status)
+{
+    struct mount *mount = mount_of(request);
+    bool borrows = !listing;
+    int error = borrows ? listing_borrow(mount, inode_of(request, id), &listing) : 0;
+    if (error) {
+        reply_status(request, error);
+        return;
+    }
+    fill_reply(request, size, position, listing, with_status);
+    if (borrows)
+        listing_give_back(mount, listing, position);
+}
+
 static void op_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t position,
                        struct fuse_file_info *info)
 {
-    (void)id;
-    read_dir(request, size, position, listing_of(info), false);
+    read_dir(request, id, size, position, listing_of(info), false);
 }
 
 static void op_readdirplus(fuse_req_t request, fuse_ino_t id, size_t size, off_t position,
                            struct fuse_file_info *info)
 {
-    (void)id;
-    read_dir(request, size, position, listing_of(info), true);
+    read_dir(request, id, size, position, listing_of(info), true);
 }
 
 static void op_releasedir(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
@@ -115,7 +129,8 @@ static void op_releasedir(fuse_req_t request, fuse_ino_t id, struct fuse_file_in
     (void)id;
     if (mount_of(request)->upkeep)
         upkeep_abandon(mount_of(request)->upkeep, listing_of(info));
-    listing_close(mount_of(request), listing_of(info));
+    if (listing_of(info))
+        listing_close(mount_of(request), listing_of(info));
     reply_status(request, 0);
 }
 

@@ -32,17 +32,20 @@ static inline fuse_ino_t node_id(const struct mount *mount, const struct inode *
 static inline struct caller caller_of(fuse_req_t request)
 {
     const struct fuse_ctx *context = fuse_req_ctx(request);
-    return (struct caller){context->uid, context->gid, context->umask};
+    return (struct caller){context->uid, context->gid, context->umask, context->pid};
 }
 
 /* A file with no blocks must stop looking so as soon as it is written, which we may not hear of. */
-static inline double status_seconds(const struct inode *inode, const struct stat *status)
+static inline double status_seconds(const struct mount *mount, const struct inode *inode,
+                                    const struct stat *status)
 {
-    return S_ISREG(status->st_mode) && (status->st_blocks == 0 || inode->is_watched)
+    return !mount->read_only && S_ISREG(status->st_mode) &&
+                   (status->st_blocks == 0 || inode->is_watched)
                ? 0
                : VALID_SECONDS;
 }
 
+/* This and the next give NULL on a mount with no handles. */
 static inline struct handle *handle_of(const struct fuse_file_info *info)
 {
     return (struct handle *)(uintptr_t)info->fh;
@@ -59,7 +62,8 @@ static inline struct fuse_entry_param entry_param(const struct mount *mount,
     return (struct fuse_entry_param){.ino = node_id(mount, found->inode),
                                      .generation = found->generation,
                                      .attr = found->status,
-                                     .attr_timeout = status_seconds(found->inode, &found->status),
+                                     .attr_timeout =
+                                         status_seconds(mount, found->inode, &found->status),
                                      .entry_timeout = VALID_SECONDS};
 }
 

@@ -11,10 +11,12 @@
 #include "fs/file/data.h"
 #include "fs/file/handle.h"
 #include "fs/file/loss.h"
+#include "fs/file/recent.h"
 #include "fs/fuse/defer.h"
 #include "fs/fuse/fetch.h"
 #include "fs/fuse/notifier.h"
 #include "fs/fuse/request.h"
+#include "fs/fuse/wire.h"
 #include "fs/inode/locate.h"
 #include "fs/mount/stir.h"
 #include "fs/tree/listing.h"
@@ -41,13 +43,20 @@ static void op_init(void *context, struct fuse_conn_info *connection)
     mount->protocol_minor = connection->proto_minor;
     /*
      * The whole list, as several of libfuse's defaults are wrong for us. Left out, the kernel
-     * truncates for O_TRUNC and clears setuid bits itself, and always lists with status. It
+     * truncates for O_TRUNC itself, and always lists with status. It
      * also waits for direct reads, and so can finish one that we cut short for lack of dirty pages.
      */
     connection->want = connection->capable &
                        (FUSE_CAP_ASYNC_READ | FUSE_CAP_WRITEBACK_CACHE | FUSE_CAP_READDIRPLUS |
                         FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK |
                         FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_IOCTL_DIR);
+#ifdef FUSE_CAP_HANDLE_KILLPRIV_V2 /* see fs/tree/set_ids.h */
+    connection->want |= connection->capable & FUSE_CAP_HANDLE_KILLPRIV_V2;
+#endif
+    const unsigned no_handles = FUSE_CAP_NO_OPEN_SUPPORT | FUSE_CAP_NO_OPENDIR_SUPPORT;
+    mount->has_no_handles = mount->read_only && (connection->capable & no_handles) == no_handles;
+    if (mount->read_only) /* with it, the kernel asks for a file's status again after each close */
+        connection->want &= ~(unsigned)FUSE_CAP_WRITEBACK_CACHE;
     connection->max_read = mount->max_read; /* libfuse ends the session if the two differ */
     connection->max_write = DATA_MAX_REQUEST_BYTES;
     connection->max_background = BACKGROUND_REQUESTS;
@@ -168,6 +177,7 @@ int serve(struct mount *mount, const struct serving *serving)
     struct stopper stopper = {.mount = mount, .loop_thread = pthread_self()};
     struct worker *worker = NULL;
     take_signals(&stopper);
+    wire_start(mount);
     umask(0);
     mallopt(M_ARENA_MAX, 2); /* or each thread keeps memory of its own */
     mallopt(M_MMAP_THRESHOLD, OWN_MAPPING_BYTES);
@@ -203,6 +213,7 @@ int serve(struct mount *mount, const struct serving *serving)
     error = first_error(error, loss_unseen(mount));
 
     handles_close_all(mount);
+    recent_drop_all(mount);
     listings_close_all(mount);
     upkeep_free(mount);
     cache_free(mount->cache);

@@ -284,6 +284,13 @@ void inode_remove_name(struct mount *mount, struct inode *inode, struct inode *p
     free(removed);
 }
 
+void inode_pin(struct mount *mount, struct inode *inode, int pin)
+{
+    pthread_mutex_lock(&mount->lock);
+    inode->pin = pin;
+    pthread_mutex_unlock(&mount->lock);
+}
+
 static void add_move(struct mount *mount, struct inode *inode)
 {
     struct moves *moves = mount->moves;
@@ -344,6 +351,14 @@ void inode_converted(struct mount *mount, struct inode *inode, const struct entr
     pthread_mutex_unlock(&mount->lock);
     member_release(old);
     fd_close(unused);
+}
+
+bool inode_has_name(struct mount *mount, const struct inode *inode)
+{
+    pthread_mutex_lock(&mount->lock);
+    bool has_name = inode->names;
+    pthread_mutex_unlock(&mount->lock);
+    return has_name;
 }
 
 struct inode *inode_parent(struct mount *mount, const struct inode *inode)

@@ -16,9 +16,6 @@ struct name {
     char text[];
 };
 
-/* The kernel asks for a file's capabilities before every write(), so their absence is noted. */
-enum capability { CAPABILITY_UNKNOWN, CAPABILITY_NONE, CAPABILITY_SEEN };
-
 /* A file that was emptied to be written anew has lost its old content, so its close must sync. */
 enum rewrite { REWRITE_NONE, REWRITE_EMPTIED, REWRITE_SYNCED_ONCE };
 
@@ -51,9 +48,9 @@ struct inode {
             _Atomic uint64_t openings;    /* how many have begun since the kernel has known it */
             _Atomic uint64_t size;        /* of coded content, or of an open plain file */
             _Atomic uint64_t kernel_size; /* what the kernel has been led to believe */
-            _Atomic enum capability capability;
-            struct timespec mtime; /* if has_mtime: what our own writes must not disturb */
-            struct timespec ctime; /* if has_ctime: likewise */
+            atomic_bool lacks_capability; /* as far as is known; changes under the file's lock */
+            struct timespec mtime;        /* if has_mtime: what our own writes must not disturb */
+            struct timespec ctime;        /* if has_ctime: likewise */
             bool has_mtime;
             bool has_ctime;
             _Atomic enum rewrite rewrite;
@@ -75,6 +72,8 @@ struct inode {
             struct list idle;
             bool has_caching_reader;
             struct timespec listed_mtime;
+            _Atomic size_t listed_count;
+            size_t closes; /* of its files since then */
         };
     };
 };
@@ -111,6 +110,9 @@ int inode_add_name(struct mount *mount, struct inode *inode, struct inode *paren
 /* Notes that a name is gone. Takes over `pin`, which keeps the inode within reach if need be. */
 void inode_remove_name(struct mount *mount, struct inode *inode, struct inode *parent,
                        const char *name, int pin, bool last_link);
+
+/* Takes over `pin`, for a new inode that has no name. */
+void inode_pin(struct mount *mount, struct inode *inode, int pin);
 
 /* Follows an inode that has become `entry`. It keeps the number that it shows. */
 void inode_converted(struct mount *mount, struct inode *inode, const struct entry *entry,
@@ -152,6 +154,8 @@ static inline bool inode_misleads_kernel(const struct inode *inode)
 bool inode_is_outdated(struct mount *mount, const struct inode *inode);
 
 uint32_t inode_generation(struct mount *mount, const struct inode *inode);
+
+bool inode_has_name(struct mount *mount, const struct inode *inode);
 
 /* NULL if it has no name. The caller holds mount->names. */
 struct inode *inode_parent(struct mount *mount, const struct inode *inode);

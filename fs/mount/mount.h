@@ -21,6 +21,7 @@
 #include "core/store/store.h"
 
 enum { RANK_FILE = 1, RANK_NAMES };
+enum { RECENT_FILES = 256 };
 
 struct mount;
 struct inode;
@@ -38,7 +39,8 @@ struct mount {
     struct cache *cache;
     dev_t device; /* of the mount itself */
     bool read_only;
-    bool syncs_folders; /* after each change in one */
+    atomic_bool has_no_handles; /* it is read-only, and opening a file takes no request */
+    bool syncs_folders;         /* after each change in one */
     unsigned max_read;
     atomic_uint protocol_minor; /* of the kernel's FUSE */
 
@@ -57,6 +59,8 @@ struct mount {
     struct list open_files; /* with a descriptor, least recently used first */
     size_t open_file_count;
     size_t open_file_limit;
+    struct file *recent[RECENT_FILES]; /* see fs/file/recent.h */
+    size_t next_recent;
 
     uint32_t last_generation;
     struct moves *moves; /* NULL unless they are watched; see inode_note_move() */

@@ -44,7 +44,7 @@ static void leave(struct mount *mount, struct target *target)
     fd_close(target->fd);
 }
 
-static int read_status(struct mount *mount, struct inode *inode, struct stat *status)
+int attr_get_stored(struct mount *mount, struct inode *inode, struct stat *status)
 {
     struct target target;
     int error = reach(mount, inode, &target);
@@ -58,7 +58,7 @@ static int read_status(struct mount *mount, struct inode *inode, struct stat *st
 
 int attr_get(struct mount *mount, struct inode *inode, struct stat *status)
 {
-    return inode_is_outdated(mount, inode) ? -ESTALE : read_status(mount, inode, status);
+    return inode_is_outdated(mount, inode) ? -ESTALE : attr_get_stored(mount, inode, status);
 }
 
 /* A regular file is locked, as its commits put back the metadata that they disturb. */
@@ -126,7 +126,7 @@ static void keep_ctime(struct file *file, const struct attr_change *change, stru
 static int set_mode(struct target *target, mode_t mode)
 {
     int error = check_call(chmod(target->path.text, mode & ALLPERMS));
-    /* Before anyone's write the kernel clears setuid and setgid. Only a write may do so for us. */
+    /* Anyone's write clears setuid and setgid. On another's file, only a write does so for us. */
     mode_t cleared = (target->status.st_mode ^ mode) & ALLPERMS;
     if (error == -EPERM && S_ISREG(mode) && !(cleared & (ACCESSPERMS | S_ISVTX)) &&
         !(cleared & mode))
@@ -141,8 +141,7 @@ static int apply(struct target *target, const struct attr_change *change, struct
         error = check_call(fchownat(target->fd, "", change->uid, change->gid, AT_EMPTY_PATH));
     if (!error && change->sets_mode)
         error = set_mode(target, change->mode);
-    if (!error &&
-        (change->times[0].tv_nsec != UTIME_OMIT || change->times[1].tv_nsec != UTIME_OMIT))
+    if (!error && attr_sets_times(change))
         error = set_times(target, change->times, mtime);
     return error ? error : check_call(fstat(target->fd, &target->status));
 }
@@ -188,7 +187,7 @@ int attr_set(struct mount *mount, struct inode *inode, const struct attr_change 
     if (!result)
         result = packed_change(mount, inode, file, change);
     if (result >= 0)
-        result = result ? read_status(mount, inode, status)
+        result = result ? attr_get_stored(mount, inode, status)
                         : set_loose(mount, inode, file, change, status);
     end_change(inode, file);
     return result;
@@ -205,13 +204,9 @@ int attr_read_link(struct mount *mount, struct inode *inode, char target[PATH_MA
     return MIN(error, 0);
 }
 
-ssize_t attr_get_extended(struct mount *mount, struct inode *inode, const char *name, char *buffer,
-                          size_t size)
+static ssize_t read_extended(struct mount *mount, struct inode *inode, const char *name,
+                             char *buffer, size_t size)
 {
-    bool is_capability = name && S_ISREG(inode->type) && strcmp(name, CAPABILITY) == 0;
-    if ((is_capability && inode->capability == CAPABILITY_NONE) ||
-        (name && strcmp(name, CTIME_ATTRIBUTE) == 0))
-        return -ENODATA;
     struct target target;
     ssize_t result = reach(mount, inode, &target);
     if (target.member) {
@@ -222,11 +217,33 @@ ssize_t attr_get_extended(struct mount *mount, struct inode *inode, const char *
         result = result < 0 ? last_error() : result;
     }
     leave(mount, &target);
-    if (is_capability && result >= 0)
-        inode->capability = CAPABILITY_SEEN;
-    if (is_capability && result == -ENODATA)
-        atomic_compare_exchange_strong(&inode->capability, &(enum capability){CAPABILITY_UNKNOWN},
-                                       CAPABILITY_NONE);
+    return result;
+}
+
+/* Our own changes to a blob take it off for a moment, under the exclusive lock. */
+static ssize_t read_capability(struct mount *mount, struct inode *inode, char *buffer, size_t size)
+{
+    if (inode->lacks_capability)
+        return -ENODATA;
+    struct file *file = file_get(mount, inode);
+    if (!file)
+        return -ENOMEM;
+    rwlock_share(&file->lock);
+    ssize_t result = read_extended(mount, inode, CAPABILITY, buffer, size);
+    inode->lacks_capability = result == -ENODATA;
+    file_unlock(file);
+    file_put(file);
+    return result;
+}
+
+ssize_t attr_get_extended(struct mount *mount, struct inode *inode, const char *name, char *buffer,
+                          size_t size)
+{
+    if (name && strcmp(name, CTIME_ATTRIBUTE) == 0)
+        return -ENODATA;
+    if (name && S_ISREG(inode->type) && strcmp(name, CAPABILITY) == 0)
+        return read_capability(mount, inode, buffer, size);
+    ssize_t result = read_extended(mount, inode, name, buffer, size);
     /* The kernel asks for ACLs to check access, and would deny it on any other error. */
     if (result == -ENOTSUP && name && (!strcmp(name, ACL_ACCESS) || !strcmp(name, ACL_DEFAULT)))
         return -ENODATA;
@@ -243,10 +260,8 @@ int attr_set_extended(struct mount *mount, struct inode *inode, const char *name
 
     if (!error)
         error = packed_loosen_locked(mount, inode, file);
-    bool was_seen = false;
     if (!error && file && strcmp(name, CAPABILITY) == 0) {
-        was_seen = atomic_exchange(&inode->capability,
-                                   value ? CAPABILITY_SEEN : CAPABILITY_UNKNOWN) == CAPABILITY_SEEN;
+        inode->lacks_capability = false;
         error = commit_file(file, COMMIT_ONLY); /* a later write would remove it */
     }
     if (!error) {
@@ -260,6 +275,5 @@ int attr_set_extended(struct mount *mount, struct inode *inode, const char *name
         leave(mount, &target);
     }
     end_change(inode, file);
-    /* Storing data that was written through a mapping may just have done the removing. */
-    return was_seen && !value && error == -ENODATA ? 0 : error;
+    return error;
 }

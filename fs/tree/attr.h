@@ -6,6 +6,9 @@
 
 int attr_get(struct mount *mount, struct inode *inode, struct stat *status);
 
+/* The same, even if the kernel has a wrong size for the file. */
+int attr_get_stored(struct mount *mount, struct inode *inode, struct stat *status);
+
 struct attr_change {
     bool sets_size;
     bool sets_mode;
@@ -17,6 +20,11 @@ struct attr_change {
     struct timespec times[2]; /* as for utimensat() */
     struct timespec ctime;
 };
+
+static inline bool attr_sets_times(const struct attr_change *change)
+{
+    return change->times[0].tv_nsec != UTIME_OMIT || change->times[1].tv_nsec != UTIME_OMIT;
+}
 
 /* Gives the new status. */
 int attr_set(struct mount *mount, struct inode *inode, const struct attr_change *change,

@@ -13,6 +13,14 @@
 /* Positions must fit the 32-bit off_t of old programs, with room above for equal hashes. */
 enum { POSITIONS = INT32_MAX - (1 << 24) };
 
+enum { SPARE_LISTINGS = 32 };
+
+/*
+ * After a close the kernel no longer trusts a file's status. If that has happened to so many of a
+ * folder's files, one listing with status is cheaper than a request for each.
+ */
+enum { STALE_ONE_IN = 4, LEAST_STALE = 3 };
+
 int listing_open(struct mount *mount, struct inode *dir, struct listing **opened)
 {
     struct stat status;
@@ -31,11 +39,13 @@ int listing_open(struct mount *mount, struct inode *dir, struct listing **opened
     /* Two handles that filled the kernel's cache from lists of different ages could lose a name. */
     pthread_mutex_lock(&mount->lock);
     listing->kernel_may_cache = !dir->has_caching_reader;
-    listing->kernel_may_keep =
-        !listing->kernel_may_cache ||
-        memcmp(&dir->listed_mtime, &status.st_mtim, sizeof status.st_mtim) == 0;
+    listing->kernel_may_keep = !listing->kernel_may_cache ||
+                               (same_time(dir->listed_mtime, status.st_mtim) &&
+                                dir->closes < MAX(dir->listed_count / STALE_ONE_IN, LEAST_STALE));
     if (listing->kernel_may_cache)
         dir->listed_mtime = status.st_mtim;
+    if (!listing->kernel_may_keep)
+        dir->closes = 0;
     dir->has_caching_reader = true;
     dir->holds++;
     list_init(&listing->of_mount);
@@ -72,6 +82,41 @@ void listings_close_all(struct mount *mount)
         next = link->next;
         listing_close(mount, CONTAINER_OF(link, struct listing, of_mount));
     }
+}
+
+int listing_borrow(struct mount *mount, struct inode *dir, struct listing **borrowed)
+{
+    *borrowed = NULL;
+    pthread_mutex_lock(&mount->lock);
+    for (struct list *link = mount->listings.previous; link != &mount->listings && !*borrowed;
+         link = link->previous) {
+        struct listing *listing = CONTAINER_OF(link, struct listing, of_mount);
+        *borrowed = listing->is_spare && listing->dir == dir ? listing : NULL;
+    }
+    if (*borrowed)
+        (*borrowed)->is_spare = false;
+    pthread_mutex_unlock(&mount->lock);
+    return *borrowed ? 0 : listing_open(mount, dir, borrowed);
+}
+
+void listing_give_back(struct mount *mount, struct listing *listing, int64_t position)
+{
+    bool has_ended = listing->count == 0 || position >= listing->items[listing->count - 1].position;
+    struct listing *surplus = has_ended ? listing : NULL;
+    size_t spares = 0;
+    pthread_mutex_lock(&mount->lock);
+    listing->is_spare = !has_ended;
+    list_append(&mount->listings, &listing->of_mount);
+    for (struct list *link = mount->listings.previous; link != &mount->listings && !surplus;
+         link = link->previous) {
+        struct listing *other = CONTAINER_OF(link, struct listing, of_mount);
+        surplus = other->is_spare && ++spares > SPARE_LISTINGS ? other : NULL;
+    }
+    if (surplus)
+        surplus->is_spare = false;
+    pthread_mutex_unlock(&mount->lock);
+    if (surplus)
+        listing_close(mount, surplus);
 }
 
 static int by_position(const void *left, const void *right)
@@ -111,6 +156,7 @@ static int read_items(struct mount *mount, struct listing *listing)
         items[i].position = MAX(items[i].position, items[i - 1].position + 1);
     listing->items = items;
     listing->count = count;
+    listing->dir->listed_count = count;
     return 0;
 }
 

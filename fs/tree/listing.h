@@ -19,6 +19,7 @@ struct listing {
     struct inode *dir;
     bool kernel_may_cache;
     bool kernel_may_keep; /* what it has cached before */
+    bool is_spare;        /* under mount->lock */
     struct names names;
     struct listed *items; /* NULL until it is first read */
     size_t count;
@@ -31,6 +32,10 @@ struct listing {
 int listing_open(struct mount *mount, struct inode *dir, struct listing **opened);
 void listing_close(struct mount *mount, struct listing *listing);
 void listings_close_all(struct mount *mount);
+
+/* For one request on a mount with no handles. A few listings are kept until their end is read. */
+int listing_borrow(struct mount *mount, struct inode *dir, struct listing **borrowed);
+void listing_give_back(struct mount *mount, struct listing *listing, int64_t position);
 
 /* Gives the index of the first item after `position`. At the start, it reads the folder anew. */
 int listing_seek(struct mount *mount, struct listing *listing, int64_t position, size_t *index);

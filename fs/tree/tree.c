@@ -8,6 +8,7 @@
 #include "core/store/move.h"
 #include "core/store/numbers.h"
 #include "core/store/twins.h"
+#include "core/store/whiteout.h"
 #include "fs/file/loss.h"
 #include "fs/inode/locate.h"
 #include "fs/mount/log.h"
@@ -168,6 +169,8 @@ static int create_in(struct mount *mount, const struct located *at, const char *
     }
     if (!error)
         error = enter(mount, at->parent, &entry, false, found);
+    if (!error && creation->fd >= 0)
+        found->inode->lacks_capability = true;
     entry_close(&entry);
     return error;
 }
@@ -196,6 +199,50 @@ int tree_create(struct mount *mount, struct inode *parent, const char *name,
         if (!error)
             error = create_in(mount, &at, name, creation, found);
         locate_done(mount, &at);
+        rwlock_release(&mount->names);
+    }
+    packed_unpin(parent);
+    if (error)
+        fd_close(creation->fd);
+    return error;
+}
+
+static int create_nameless(struct mount *mount, int dir, struct creation *creation,
+                           struct found *found)
+{
+    mode_t mode = caller_mode(&creation->caller, dir, creation->mode);
+    int error = caller_become(&creation->caller);
+    if (error)
+        return error;
+    creation->fd = fd_open(dir, ".", O_RDWR | O_TMPFILE | O_NOATIME, mode & ALLPERMS);
+    caller_leave(&creation->caller);
+    int pin = creation->fd < 0 ? creation->fd : fd_duplicate(creation->fd);
+    struct entry entry = {
+        .parent = pin, .name = "", .place = PLACE_BLOB, .dir = pin, .blob_fd = pin};
+    error = pin < 0 ? pin : check_call(fstat(pin, &entry.status));
+    if (!error) {
+        inode_supersede(mount, &entry);
+        error = enter(mount, NULL, &entry, false, found);
+    }
+    if (error)
+        fd_close(pin);
+    else
+        inode_pin(mount, found->inode, pin);
+    return error;
+}
+
+int tree_create_nameless(struct mount *mount, struct inode *parent, struct creation *creation,
+                         struct found *found)
+{
+    struct folder folder;
+    creation->fd = -1;
+    int error = begin_adding(mount, parent);
+    if (!error) {
+        rwlock_share(&mount->names);
+        error = locate_folder(mount, parent, &folder);
+        if (!error)
+            error = create_nameless(mount, folder.fd, creation, found);
+        locate_folder_done(mount, parent, folder);
         rwlock_release(&mount->names);
     }
     packed_unpin(parent);
@@ -342,6 +389,19 @@ static int move(struct store *store, const struct located *from, const struct lo
     return move_rename(store, &from->entry, to->folder.fd, new_name, &to->entry);
 }
 
+static int move_leaving_whiteout(struct store *store, const struct located *from,
+                                 const struct located *to, const char *new_name, unsigned flags,
+                                 bool *moved)
+{
+    struct temp mark;
+    int error = whiteout_begin(store, &from->entry, &mark);
+    if (error)
+        return error;
+    error = move(store, from, to, new_name, flags);
+    *moved = !error;
+    return whiteout_end(store, &from->entry, &mark, error);
+}
+
 void tree_find_replacers(struct mount *mount, struct inode *parent, const char *name,
                          struct inode *new_parent, const char *new_name, unsigned flags,
                          struct replacer replacers[2])
@@ -405,10 +465,13 @@ static int rename_loose(struct mount *mount, struct inode *parent, const char *n
         forget_spelling(mount, &to);
     struct leaver mover = prepare_to_leave(mount, &from);
     struct leaver other = prepare_to_leave(mount, &to);
-    if (!error)
-        error = move(mount->store, &from, &to, new_name, flags);
-    finish_leaving(mount, other, !error, flags & RENAME_EXCHANGE ? &from : NULL, name);
-    finish_leaving(mount, mover, !error, &to, new_name);
+    bool moved = false;
+    if (!error && flags & RENAME_WHITEOUT)
+        error = move_leaving_whiteout(mount->store, &from, &to, new_name, flags, &moved);
+    else if (!error)
+        moved = !(error = move(mount->store, &from, &to, new_name, flags));
+    finish_leaving(mount, other, moved, flags & RENAME_EXCHANGE ? &from : NULL, name);
+    finish_leaving(mount, mover, moved, &to, new_name);
     rwlock_release(&mount->names);
     error = end_change(mount, &from, end_change(mount, &to, error));
     let_go(mount, other);
@@ -419,7 +482,7 @@ static int rename_loose(struct mount *mount, struct inode *parent, const char *n
 int tree_rename(struct mount *mount, struct inode *parent, const char *name,
                 struct inode *new_parent, const char *new_name, unsigned flags)
 {
-    if (flags & ~(unsigned)(RENAME_EXCHANGE | RENAME_NOREPLACE))
+    if (flags & ~(unsigned)(RENAME_EXCHANGE | RENAME_NOREPLACE | RENAME_WHITEOUT))
         return -EINVAL;
     struct inode *movers[2] = {NULL, NULL};
     int error = begin_adding(mount, new_parent);

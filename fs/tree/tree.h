@@ -31,6 +31,10 @@ struct creation {
 int tree_create(struct mount *mount, struct inode *parent, const char *name,
                 struct creation *creation, struct found *found);
 
+/* As O_TMPFILE. */
+int tree_create_nameless(struct mount *mount, struct inode *parent, struct creation *creation,
+                         struct found *found);
+
 int tree_link(struct mount *mount, struct inode *inode, struct inode *parent, const char *name,
               struct found *found);
 
