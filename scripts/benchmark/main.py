@@ -9,6 +9,7 @@ from typing import List
 
 import corpora
 from common import WORK, note, run
+from everyday import measure_everyday
 from mounts import measure_mounts
 from packs import measure_packs
 from replay import measure_replays
@@ -17,7 +18,7 @@ from space import measure_space, report_space
 from speed import measure_codec, measure_training, train
 from upkeep import measure_upkeep
 
-PARTS = ["space", "codec", "training", "mounts", "packs", "upkeep", "replay"]
+PARTS = ["space", "codec", "training", "mounts", "everyday", "packs", "upkeep", "replay"]
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -76,6 +77,8 @@ def main() -> None:
     if "mounts" in parts:
         trees = own or [corpora.corpus(name) for name in (["code"] if quick else ["docs", "code"])]
         targets += measure_mounts([kernel] if kernel else own, trees, quick)
+    if "everyday" in parts:
+        targets += measure_everyday(texts[first], 1 if quick else 5)
     if "packs" in parts:
         targets += measure_packs(texts, None if quick else kernel, quick)
     if "upkeep" in parts:

@@ -154,6 +154,6 @@ def measure_mounts(text: List[Path], trees: List[Path], quick: bool) -> List[Tar
             against("write", "btrfs", 1, ours="hufffs fast"),
             against("size", "btrfs", 1, False, "hufffs fast"),
             against("random", "squashfuse", 1, ours="hufffs best"),
-            against("untar", "passthrough_ll", 1.3, False), against("tree", "squashfuse", 1, False),
+            against("small", "btrfs", 1.5, False), against("tree", "squashfuse", 1, False),
             Target(f"{labels['large'].split(',')[0]}, to 10 MiB",
                    rows["large"]["hufffs"] / rows["small"]["hufffs"], 2, False)]

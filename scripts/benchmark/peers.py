@@ -41,6 +41,18 @@ class Filesystem:
             self.unmount()
 
 
+class Plain(Filesystem):
+    """The backing disk itself."""
+
+    name = "plain"
+
+    def mount(self) -> None:
+        run("mount", "--bind", self.home, self.mnt)
+
+    def unmount(self) -> None:
+        run("umount", self.mnt)
+
+
 class Hufffs(Filesystem):
     name = "hufffs"
 
@@ -54,6 +66,20 @@ class Hufffs(Filesystem):
 
     def blob_bytes(self) -> int:
         return sum(path.stat().st_size for path in files_of(self.home) if "@hufffs" not in path.parts)
+
+    def unmount(self) -> None:
+        run(HUFFFS, "--unmount", self.mnt)
+
+
+class ReadOnly(Filesystem):
+    name = "hufffs ro"
+
+    def __init__(self, writable: Hufffs) -> None:
+        super().__init__()
+        self.home = writable.home
+
+    def mount(self) -> None:
+        run(HUFFFS, self.home, self.mnt, "-o", "ro")
 
     def unmount(self) -> None:
         run(HUFFFS, "--unmount", self.mnt)
