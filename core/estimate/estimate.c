@@ -21,6 +21,9 @@ enum { ROLL_BYTES_PER_MEMBER = 14, PARITY_ONE_IN = 50 };
 /* Packing an entry makes about so many times the calls that walking past it does. */
 enum { WALKS_PER_PACKING = 12 };
 
+/* With several packs, each tries a book of its own. That takes about as long as coding it. */
+enum { TIME_WITH_OWN_BOOKS = 2 };
+
 struct guess {
     struct store *store;
     struct job *job;
@@ -142,9 +145,10 @@ static int code_samples(struct guess *guess, double bytes[SORTS])
         error = draw_code(&guess->draws[sort], guess->book,
                           sort == SORT_BLOB ? EFFORT_NORMAL : EFFORT_BEST, guess->stats.disk_block,
                           guess->job, &bytes[sort]);
+        int factor = sort == SORT_PACKED && pack_count(guess) > 1 ? TIME_WITH_OWN_BOOKS : 1;
         if (sort != SORT_BLOB && drawn[sort] > 0)
-            guess->seconds +=
-                seconds_since(start) * (double)guess->census.weights[sort] / (double)drawn[sort];
+            guess->seconds += factor * seconds_since(start) * (double)guess->census.weights[sort] /
+                              (double)drawn[sort];
     }
     job_end(guess->job);
     return error;
