@@ -67,6 +67,9 @@ int blob_seek(struct blob *blob, bool to_data, uint64_t *block);
  */
 int blob_write_block(struct blob *blob, uint64_t block, const uint8_t *text, size_t size);
 
+/* The same for one block, with the fast effort. */
+int blob_write_block_fast(struct blob *blob, uint64_t block, const uint8_t *text, size_t size);
+
 /* Makes holes of the blocks from `first` up to `end`. */
 int blob_punch(struct blob *blob, uint64_t first, uint64_t end);
 

@@ -31,7 +31,6 @@ struct coder {
     struct coder_options options; /* but for its book */
     pthread_mutex_t lock;         /* over `writing` */
     struct codec *writing;
-    atomic_bool hurries;
     struct pool encoders;
     struct pool decoders;
     struct wide_shelf shelves[WIDE_SHELVES];
@@ -101,11 +100,6 @@ void coder_set_writing(struct coder *coder, const struct codec *codec)
     codec_free(old);
 }
 
-void coder_hurry(struct coder *coder, bool hurries)
-{
-    coder->hurries = hurries;
-}
-
 struct codec *coder_writing(struct coder *coder)
 {
     pthread_mutex_lock(&coder->lock);
@@ -114,8 +108,8 @@ struct codec *coder_writing(struct coder *coder)
     return codec;
 }
 
-int coder_encode(struct coder *coder, const uint8_t *text, size_t size,
-                 uint8_t stored[BLOCK_MAX_STORED_BYTES])
+static int encode(struct coder *coder, enum effort effort, const uint8_t *text, size_t size,
+                  uint8_t stored[BLOCK_MAX_STORED_BYTES])
 {
     struct encoder *encoder = pool_take(&coder->encoders);
     if (!encoder)
@@ -123,14 +117,25 @@ int coder_encode(struct coder *coder, const uint8_t *text, size_t size,
     struct codec *codec = coder_writing(coder);
     int result = -ENOMEM;
     if (encoder) {
-        encoder_set_effort(encoder,
-                           coder->hurries ? EFFORT_FAST : effort_of(coder->options.coding_flags));
+        encoder_set_effort(encoder, effort);
         result = (int)(size > BLOCK_BYTES ? block_encode_wide : block_encode)(encoder, codec, text,
                                                                               size, stored);
     }
     codec_free(codec);
     pool_return(&coder->encoders, encoder);
     return result;
+}
+
+int coder_encode(struct coder *coder, const uint8_t *text, size_t size,
+                 uint8_t stored[BLOCK_MAX_STORED_BYTES])
+{
+    return encode(coder, effort_of(coder->options.coding_flags), text, size, stored);
+}
+
+int coder_encode_fast(struct coder *coder, const uint8_t *text, size_t size,
+                      uint8_t stored[BLOCK_MAX_STORED_BYTES])
+{
+    return encode(coder, EFFORT_FAST, text, size, stored);
 }
 
 static int find_book(struct coder *coder, uint64_t id, struct codec **codec)

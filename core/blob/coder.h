@@ -23,9 +23,6 @@ void coder_free(struct coder *coder);
 /* Blocks that are begun from now on are written with this book. `find` must know the old one. */
 void coder_set_writing(struct coder *coder, const struct codec *codec);
 
-/* While it is in a hurry, it encodes with the fast effort. */
-void coder_hurry(struct coder *coder, bool hurries);
-
 /* A reference to that book, which the caller frees. NULL if there is none. */
 struct codec *coder_writing(struct coder *coder);
 
@@ -34,6 +31,10 @@ int coder_encode(struct coder *coder, const uint8_t *text, size_t size,
                  uint8_t stored[BLOCK_MAX_STORED_BYTES]);
 int coder_decode(struct coder *coder, const uint8_t *stored, size_t size,
                  uint8_t text[BLOCK_BUFFER_BYTES]);
+
+/* With the fast effort, whatever the coder's own is. */
+int coder_encode_fast(struct coder *coder, const uint8_t *text, size_t size,
+                      uint8_t stored[BLOCK_MAX_STORED_BYTES]);
 
 /* Gives one block's share of a wide block's text. The last few of those are kept, by their key. */
 int coder_decode_share(struct coder *coder, uint64_t key, const uint8_t *stored, size_t size,

@@ -106,7 +106,8 @@ static int put_block(struct blob *blob, uint64_t block, const uint8_t *stored, s
     return error;
 }
 
-static int write_narrow(struct blob *blob, uint64_t block, const uint8_t *text, size_t size)
+static int write_narrow(struct blob *blob, uint64_t block, const uint8_t *text, size_t size,
+                        bool fast)
 {
     size_t kept = size; /* zeros at the end go without saying */
     while (kept >= 8 && load_le64(text + kept - 8) == 0)
@@ -114,7 +115,8 @@ static int write_narrow(struct blob *blob, uint64_t block, const uint8_t *text, 
     while (kept > 0 && text[kept - 1] == 0)
         kept--;
     uint8_t stored[BLOCK_MAX_STORED_BYTES];
-    int stored_size = kept ? coder_encode(blob->coder, text, kept, stored) : 0;
+    int stored_size =
+        kept ? (fast ? coder_encode_fast : coder_encode)(blob->coder, text, kept, stored) : 0;
     return stored_size < 0 ? stored_size
                            : put_block(blob, block, stored, (size_t)stored_size, size);
 }
@@ -137,13 +139,18 @@ static int write_wide(struct blob *blob, uint64_t block, const uint8_t *text, si
     return first_error(error, 1);
 }
 
+int blob_write_block_fast(struct blob *blob, uint64_t block, const uint8_t *text, size_t size)
+{
+    return block < blocks_in(BLOB_MAX_BYTES) ? write_narrow(blob, block, text, size, true) : -EFBIG;
+}
+
 int blob_write_block(struct blob *blob, uint64_t block, const uint8_t *text, size_t size)
 {
     if (block >= BLOB_MAX_BYTES / BLOCK_BYTES)
         return -EFBIG;
     int result = write_wide(blob, block, text, size);
     for (size_t at = 0; result == 0 && (at == 0 || at < size); at += BLOCK_BYTES)
-        result = write_narrow(blob, block++, text + at, MIN(size - at, BLOCK_BYTES));
+        result = write_narrow(blob, block++, text + at, MIN(size - at, BLOCK_BYTES), false);
     return MIN(result, 0);
 }
 

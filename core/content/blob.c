@@ -68,6 +68,11 @@ static int write_block(struct content *content, uint64_t block, const uint8_t *t
     return blob_write_block(blob_of(content), block, text, size);
 }
 
+static int write_fast(struct content *content, uint64_t block, const uint8_t *text, size_t size)
+{
+    return blob_write_block_fast(blob_of(content), block, text, size);
+}
+
 static int resize(struct content *content, uint64_t size)
 {
     return blob_truncate(blob_of(content), size);
@@ -141,6 +146,7 @@ static void abandon(struct content *content)
 
 static const struct content_changes changes = {
     .write = write_block,
+    .write_fast = write_fast,
     .resize = resize,
     .allocate = allocate,
     .cut = cut,

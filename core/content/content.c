@@ -127,6 +127,13 @@ int content_write(struct content *content, uint64_t block, const uint8_t *text, 
     return changes ? changes->write(content, block, text, size) : -EROFS;
 }
 
+int content_write_fast(struct content *content, uint64_t block, const uint8_t *text, size_t size)
+{
+    const struct content_changes *changes = content->table->changes;
+    return changes && changes->write_fast ? changes->write_fast(content, block, text, size)
+                                          : content_write(content, block, text, size);
+}
+
 int content_write_bytes(struct content *content, const void *bytes, size_t size, uint64_t offset)
 {
     const struct content_changes *changes = content->table->changes;

@@ -92,6 +92,9 @@ int content_next_data(struct content *content, uint64_t *first, uint64_t *end);
 /* Replaces a block, or several up to the end of its group, and grows the file to hold them. */
 int content_write(struct content *content, uint64_t block, const uint8_t *text, size_t size);
 
+/* The same for one block, with the fast effort if it is coded. */
+int content_write_fast(struct content *content, uint64_t block, const uint8_t *text, size_t size);
+
 /* As pwrite(), for direct content. */
 int content_write_bytes(struct content *content, const void *bytes, size_t size, uint64_t offset);
 

@@ -13,6 +13,7 @@ struct content_changes {
     int (*sync)(struct content *content, bool with_metadata);
 
     /* Direct content only. */
+    int (*write_fast)(struct content *content, uint64_t block, const uint8_t *text, size_t size);
     int (*write_bytes)(struct content *content, const void *bytes, size_t size, uint64_t offset);
 
     /* Each may be NULL. */

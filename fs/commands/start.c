@@ -191,9 +191,11 @@ static int mount_and_serve(struct mount *mount, const struct options *options,
     if (!options->foreground)
         log_to_syslog();
     bool packs = has_autopack(options, mount->store);
-    error =
-        serve(mount, &(struct serving){options->cache_bytes, packs ? options->rest_ms : NO_AUTOPACK,
-                                       packs && !options->mount_effort.is_given});
+    bool may_hurry = !options->mount_effort.is_given;
+    error = serve(mount,
+                  &(struct serving){options->cache_bytes,
+                                    packs ? options->rest_ms : NO_AUTOPACK,
+                                    {.for_backlog = may_hurry && packs, .for_patches = may_hurry}});
     if (error)
         log_line("%s: %s", backing, error_text(error));
     return error;

@@ -7,7 +7,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 
-enum { MAX_THREADS = 16, MIN_BUFFERS = 8, BACKLOG_BUFFERS = 32 };
+enum { MAX_THREADS = 16, MIN_BUFFERS = 8, BACKLOG_BUFFERS = 32, PATCH_ONE_IN = 4 };
 
 /* A buffer that nobody is using waits in one queue, oldest first. */
 struct cache {
@@ -25,7 +25,8 @@ struct cache {
     struct list dirty;  /* may be written further */
 
     bool stopping;
-    struct coder *hurried; /* may be NULL */
+    struct haste haste;
+    bool has_backlog;
     uint64_t hits;
     uint64_t misses;
     unsigned thread_count;
@@ -89,31 +90,32 @@ static int load(struct cache *cache, struct buffer *buffer)
     return 0;
 }
 
-/* The hurry lasts until the encoder has caught up. */
-static void review_hurry(struct cache *cache)
+/* A backlog lasts until the encoder has caught up. */
+static bool is_in_haste(struct cache *cache, const struct buffer *buffer)
 {
     size_t waiting = 0;
     size_t backlog = MIN(BACKLOG_BUFFERS, cache->budget / 2);
     for (struct list *link = cache->ripe.next; link != &cache->ripe && waiting < backlog;
          link = link->next)
         waiting++;
-    if (waiting == backlog)
-        coder_hurry(cache->hurried, true);
+    cache->has_backlog |= waiting == backlog;
+    bool is_patch = buffer->owner->is_syncing && buffer->changed < buffer->filled / PATCH_ONE_IN;
+    return (cache->haste.for_backlog && cache->has_backlog) ||
+           (cache->haste.for_patches && is_patch);
 }
 
 static void store(struct cache *cache, struct buffer *buffer)
 {
-    if (cache->hurried)
-        review_hurry(cache);
+    bool in_haste = is_in_haste(cache, buffer);
     begin_work(cache, buffer);
-    int error =
-        content_write(buffer->owner->content, block_of(buffer), buffer->text, buffer->filled);
+    int error = (in_haste ? content_write_fast : content_write)(
+        buffer->owner->content, block_of(buffer), buffer->text, buffer->filled);
     if (error)
         buffer->owner->on_lost(buffer->owner, block_of(buffer), error);
     end_work(cache, buffer);
-    if (cache->hurried && list_is_empty(&cache->ripe))
-        coder_hurry(cache->hurried, false);
+    cache->has_backlog &= !list_is_empty(&cache->ripe);
     buffer->state = BUFFER_CLEAN;
+    buffer->changed = 0;
     if (error || buffer->filled == BLOCK_BYTES)
         discard(cache, buffer);
     else
@@ -147,7 +149,7 @@ static struct buffer *add_buffer(struct cache *cache, struct cache_owner *owner,
     buffer->state = BUFFER_UNREAD;
     buffer->busy = false;
     buffer->readers = 0;
-    buffer->filled = 0;
+    buffer->changed = buffer->filled = 0;
     table_add(&cache->buffers, &buffer->by_block, (uintptr_t)owner, block);
     list_append(&owner->buffers, &buffer->of_owner);
     return buffer;
@@ -234,6 +236,7 @@ int cache_write(struct cache *cache, struct cache_owner *owner, uint64_t block, 
         buffer->filled = MAX(buffer->filled, offset + size);
         end_work(cache, buffer);
         buffer->state = BUFFER_DIRTY;
+        buffer->changed += ripe ? BLOCK_BYTES : size; /* a log's block is done with then */
         list_append(ripe ? &cache->ripe : &cache->dirty, &buffer->queue);
     }
     pthread_mutex_unlock(&cache->lock);
@@ -313,13 +316,6 @@ static void *work(void *argument)
     return NULL;
 }
 
-void cache_hurry_with(struct cache *cache, struct coder *coder)
-{
-    pthread_mutex_lock(&cache->lock);
-    cache->hurried = coder;
-    pthread_mutex_unlock(&cache->lock);
-}
-
 void cache_count(struct cache *cache, uint64_t *hits, uint64_t *misses)
 {
     pthread_mutex_lock(&cache->lock);
@@ -328,7 +324,7 @@ void cache_count(struct cache *cache, uint64_t *hits, uint64_t *misses)
     pthread_mutex_unlock(&cache->lock);
 }
 
-int cache_new(size_t budget_bytes, unsigned threads, struct cache **made)
+int cache_new(size_t budget_bytes, unsigned threads, struct haste haste, struct cache **made)
 {
     struct cache *cache = calloc(1, sizeof *cache);
     if (!cache || table_init(&cache->buffers) < 0) {
@@ -338,6 +334,7 @@ int cache_new(size_t budget_bytes, unsigned threads, struct cache **made)
     pthread_mutex_init(&cache->lock, NULL);
     pthread_cond_init(&cache->buffer_freed, NULL);
     pthread_cond_init(&cache->work, NULL);
+    cache->haste = haste;
     cache->budget = MAX(budget_bytes / sizeof(struct buffer), MIN_BUFFERS);
     list_init(&cache->spare);
     list_init(&cache->clean);

@@ -7,6 +7,8 @@
 #ifndef HUFFFS_CACHE_H
 #define HUFFFS_CACHE_H
 
+#include <stdatomic.h>
+
 #include "core/base/list.h"
 #include "core/base/table.h"
 #include "core/content/content.h"
@@ -15,6 +17,7 @@
 struct cache_owner {
     struct content *content;
     struct list buffers;
+    atomic_bool is_syncing; /* a program waits in fsync() */
     void (*on_lost)(struct cache_owner *owner, uint64_t block, int error); /* a write failed */
 };
 
@@ -27,18 +30,21 @@ struct buffer {
     bool busy;
     unsigned readers;
 
-    size_t filled; /* the rest of the block is zeros */
+    size_t changed; /* bytes, since it was stored */
+    size_t filled;  /* the rest of the block is zeros */
     uint8_t text[BLOCK_BUFFER_BYTES];
 };
 
 struct cache;
-struct coder;
 
-int cache_new(size_t budget_bytes, unsigned threads, struct cache **made);
+/* When blocks get the fast effort in place of the mount's. */
+struct haste {
+    bool for_backlog; /* while writers are well ahead of the encoder */
+    bool for_patches; /* when fsync() waits for a block of which little has changed */
+};
+
+int cache_new(size_t budget_bytes, unsigned threads, struct haste haste, struct cache **made);
 void cache_free(struct cache *cache);
-
-/* From now on, `coder` is made to hurry while writers are well ahead of it. */
-void cache_hurry_with(struct cache *cache, struct coder *coder);
 
 /* Adds how many blocks were ready when they were read, and how many were not. */
 void cache_count(struct cache *cache, uint64_t *hits, uint64_t *misses);

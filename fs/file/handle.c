@@ -102,7 +102,9 @@ int handle_commit(struct handle *handle, enum commit_kind kind)
     file_lock(file);
     if (kind != COMMIT_CLOSE)
         access_make_room(file);
+    file->buffers.is_syncing = kind != COMMIT_CLOSE;
     int error = kind == COMMIT_CLOSE ? commit_at_close(file, false) : commit_file(file, kind);
+    file->buffers.is_syncing = false;
     file_unlock(file);
 
     pthread_mutex_lock(&file->mount->lock);

@@ -165,8 +165,6 @@ static void stamp_open_files(struct mount *mount)
 static int start_background(struct mount *mount, const struct serving *serving,
                             struct worker **worker)
 {
-    if (serving->hurries)
-        cache_hurry_with(mount->cache, mount->store->coder);
     mount->watch = watch_start(mount);
     int error = upkeep_start(mount, serving->rest_ms);
     return error ? error : worker_start(mount, mount_duties, worker);
@@ -196,7 +194,7 @@ int serve(struct mount *mount, const struct serving *serving)
 
     int error = inodes_init(mount);
     if (!error)
-        error = cache_new(serving->cache_bytes, cpu_count(), &mount->cache);
+        error = cache_new(serving->cache_bytes, cpu_count(), serving->haste, &mount->cache);
     if (!error && !mount->read_only)
         error = start_background(mount, serving, &worker);
     if (!error)

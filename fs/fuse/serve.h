@@ -2,6 +2,7 @@
 #ifndef HUFFFS_SERVE_H
 #define HUFFFS_SERVE_H
 
+#include "fs/file/cache.h"
 #include "fs/mount/mount.h"
 
 /* Makes mount->session. Returns false if libfuse refuses the options, and has said so. */
@@ -10,7 +11,7 @@ bool serve_prepare(struct mount *mount, const char *libfuse_options);
 struct serving {
     size_t cache_bytes;
     int64_t rest_ms; /* for autopack, or NO_AUTOPACK */
-    bool hurries;    /* a writer that outruns the encoder gets the fast effort */
+    struct haste haste;
 };
 
 /* Serves until it is unmounted or told to stop, unmounts, and commits and settles every file. */

@@ -183,3 +183,15 @@ def test_shares_are_read_while_their_wide_block_moves(site):
                 os.posix_fadvise(file.fileno(), start, BLOCK, os.POSIX_FADV_DONTNEED)
                 assert os.pread(file.fileno(), 4096, start) == content[start:start + 4096]
         writer.result()
+
+
+@pytest.mark.parametrize("option, sync, size, effort", [
+    ("rw", True, 100, "fast"), ("rw", False, 100, "normal"), ("rw", True, BLOCK // 2, "normal"),
+    ("effort=normal", True, 100, "normal")])
+def test_a_small_change_that_is_synced_gets_the_fast_effort(site, books, option, sync, size, effort):
+    (site.mount("--book", books[0], "-o", f"effort={effort}") / "model").write_bytes(PROSE)
+    site.remount("-o", option)
+    (site / "f").write_bytes(PROSE[:BLOCK] + PROSE[:size] + PROSE[BLOCK + size:])
+    overwrite(site / "f", BLOCK, PROSE[BLOCK:BLOCK + size], sync)
+    site.unmount()
+    assert blocks_of(site.backing / "f.hcz")[1] == blocks_of(site.backing / "model.hcz")[1]
