@@ -79,6 +79,7 @@ static const struct option long_options[] = {
     {"estimate", no_argument, NULL, LONG_VERB + VERB_ESTIMATE},
     {"by", required_argument, NULL, LONG_BY},
     {"book", required_argument, NULL, LONG_BOOK},
+    {"b", required_argument, NULL, LONG_BOOK}, /* released as short for it, before there was --by */
     {"salvage", required_argument, NULL, LONG_SALVAGE},
     {"effort", required_argument, NULL, LONG_EFFORT},
     {"json", no_argument, NULL, LONG_JSON},

@@ -62,7 +62,8 @@ class Hufffs(Filesystem):
         self.book, self.effort = book, effort
 
     def mount(self) -> None:
-        run(HUFFFS, self.home, self.mnt, "--book", self.book, "-o", f"effort={self.effort}")
+        options = "rw" if self.effort == "normal" else f"effort={self.effort}"
+        run(HUFFFS, self.home, self.mnt, "--book", self.book, "-o", options)
 
     def blob_bytes(self) -> int:
         return sum(path.stat().st_size for path in files_of(self.home) if "@hufffs" not in path.parts)
