@@ -9,8 +9,9 @@ import shutil
 
 import pytest
 from harness import (FAULTY, FAULTY_HCZ, HEADER, append, as_user, many_files, needs_root, overwrite, run,
-                     shell, sync, text)
+                     shell, sync, text, wait_for)
 from test_names import EXCHANGE, rename2
+from test_overlay import rename as rename_leaving_whiteout
 
 pytestmark = pytest.mark.syncs
 
@@ -253,3 +254,36 @@ def test_recovery_syncs_a_loose_entry_before_its_member_dies(traced, fault):
     (traced.store / "unclean").touch()
     traced.mount(fault=fault)
     expect(fault, "syncfs .*", r"pwrite64 .*\.marks")
+
+
+def test_packing_under_a_mount(traced, fault):
+    shell("mkfifo d/fifo; echo a > d/f", traced.backing)
+    run("hufffs", "--pack", traced.mount(fault=fault).mnt)
+    expect(fault, "symlinkat .*/d/@hufffs", "fsync .*/d", r"fsync .*\.pack", r"pwrite64 .*\.marks", MARKS,
+           "unlinkat .*/d/f", "fsync .*/d", "unlinkat .*/packing")
+
+
+def test_compressing_under_a_mount(traced, fault):
+    shell("echo a > d/f", traced.backing)
+    run("hufffs", "--compress", traced.mount(fault=fault).mnt)
+    traced.unmount()
+    expect(fault, "create .*/tmp/.*", "syncfs .*", "renameat .*/d/f.hcz", "fsync .*/d", "unlinkat .*/d/f",
+           "fsync .*/d")
+
+
+def test_autopack_syncs_each_blob_that_it_makes(traced, fault, books):
+    (traced.backing / "d/f").write_bytes(CONTENT * 150)
+    traced.mount("--book", books[0], "-o", "autopack=0.1", fault=fault)
+    wait_for(lambda: traced.loose() == ["d", "d/f.hcz"])
+    trace = fault.trace_path.read_text()
+    temporary = trace.split(f" {traced.backing}/d/f.hcz")[0].split()[-1]
+    expect(fault, f"fsync {temporary}", "renameat .*/d/f.hcz", "fsync .*/d", "unlinkat .*/d/f")
+    sync(traced / "d/f")
+    expect(fault, "unlinkat .*/d/f", "fsync .*/d")
+
+
+def test_a_whiteout(traced, fault):
+    (traced.mount(fault=fault) / "d/f").write_bytes(CONTENT)
+    assert rename_leaving_whiteout(traced / "d/f", traced / "g") == 0
+    expect(fault, "symlinkat .*/whiteout", OURS, "renameat .*/g.hcz", "renameat .*/d/f", "fsync .*/d",
+           "unlinkat .*/whiteout")
