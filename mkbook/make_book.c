@@ -51,6 +51,13 @@ static int write_book(const struct book_order *order, int fd, struct job *job)
         error = fd_write(fd, learned.file.bytes, learned.file.size, AT_POSITION);
     if (!error && order->verbose)
         error = report(&learned, job);
+    else if (!error && !order->quiet && isatty(STDERR_FILENO))
+        complain("learned %" PRIu32 " words and phrases from %" PRIu64 " files; the book has %s",
+                 book_entry_count(codec_book(learned.codec)), learned.sample.files,
+                 human_size(learned.file.size).text);
+    if (!error && S_ISREG(status.st_mode) && status.st_mode & (S_IRGRP | S_IROTH))
+        complain("warning: other users can read the book, which holds words of your files; use -o, "
+                 "or 'chmod 600' it");
     learned_free(&learned);
     return error;
 }

@@ -12,6 +12,7 @@ struct book_order {
     bool recursive;
     bool words_only;
     bool verbose;
+    bool quiet;
 };
 
 /* Returns the exit status. */

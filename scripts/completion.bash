@@ -5,7 +5,8 @@ _hufffs() {
     case $command in
     hufffs) choices='--book -f -o --unmount --sync --pack --compress --effort --prune --decompress --check --salvage --estimate --stats --by --json --cat' ;;
     mkbook) choices='-R -v -o --words' ;;
-    hcz) choices='-b -c -d -p -R -i -o -f -v --rm --tree --entropy -1 -2 -3 -4 -5 -6 -7 -8 -9' ;;
+    hcz) choices='-b -c -d -l -p -t -z -r -R -i -o -D -f -k -q -v --compress --decompress --test --list --stdout --book
+        --fast --best --recursive --force --keep --quiet --verbose --rm --tree --entropy -1 -2 -3 -4 -5 -6 -7 -8 -9' ;;
     esac
     COMPREPLY=()
     if [ "$command $previous" = 'hufffs -o' ]; then

@@ -131,6 +131,27 @@ int joined_decode(const struct joined *joined, struct transfer *transfer, const 
     return error;
 }
 
+int joined_verify(const struct joined *joined, struct transfer *transfer, const char *name)
+{
+    return take_pass(joined, transfer, name, PASS_CHECK, -1);
+}
+
+int joined_measure(const struct joined *joined, uint64_t *size, struct usage *usage)
+{
+    int error = 0;
+    *size = 0;
+    for (size_t i = 0; i < joined->count && !error; i++) {
+        struct content *content;
+        error = content_open_within(joined->bytes, joined->members[i].start, joined->members[i].end,
+                                    NULL, &content);
+        *size += error ? 0 : content_size(content);
+        if (!error)
+            error = usage_add(usage, content);
+        (void)content_close(content);
+    }
+    return error;
+}
+
 int joined_check_strays(const struct joined *joined)
 {
     return joined->has_strays && !(joined->may_be_a_mounts && joined->count == 1) ? -E_STRAY : 0;

@@ -3,6 +3,7 @@
 #define HUFFFS_JOINED_H
 
 #include "core/cli/output.h"
+#include "core/content/usage.h"
 #include "mkbook/hcz/transfer.h"
 
 struct joined_blob {
@@ -30,6 +31,12 @@ void joined_free(struct joined *joined);
  */
 int joined_decode(const struct joined *joined, struct transfer *transfer, const char *name,
                   const struct output *output);
+
+/* Reads all members through. */
+int joined_verify(const struct joined *joined, struct transfer *transfer, const char *name);
+
+/* Gives the size of their content, and adds how they are coded. It needs no book. */
+int joined_measure(const struct joined *joined, uint64_t *size, struct usage *usage);
 
 /* E_STRAY if there are strays that no crash of a mount explains. */
 int joined_check_strays(const struct joined *joined);

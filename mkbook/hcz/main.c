@@ -1,142 +1,125 @@
 /* hcz: compresses files into the blobs that hufffs serves, with no mount. */
-#include "mkbook/hcz/hcz.h"
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "mkbook/hcz/arguments.h"
 #include "mkbook/make_book.h"
 
-#include <getopt.h>
+#include <fts.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
-static const char help[] =
-    "Usage: hcz -b [-R] PATH                 learn ./" DEFAULT_BOOK "\n"
-    "       hcz -c [-R] PATH [BOOK]          write NAME.hcz beside each file\n"
-    "       hcz -d [-R] PATH [BOOK]          restore NAME from each NAME.hcz\n"
-    "       hcz -c|-d [-i IN] [-o OUT]       self-contained, with no book\n"
-    "       hcz -p [--tree] BOOK|BLOB        print the Huffman code\n"
-    "       hcz --entropy FILE               print the entropy per byte and per token\n"
-    "\n"
-    "Without BOOK, hcz uses ./" DEFAULT_BOOK " and the books of the backing directory that PATH\n"
-    "lies in. With neither, -c writes self-contained blobs.\n"
-    "\n"
-    "  -1 to -9       how hard to compress: fast up to -3, normal up to -6 (the default), best\n"
-    "  -R             descend into directories, without following symlinks\n"
-    "  -i IN, -o OUT  files in place of standard input and standard output\n"
-    "  -f             replace files that exist\n"
-    "  --rm           remove each input once its output is verified and on disk\n"
-    "  -v             print sizes, the saving and the share of escaped bytes\n"
-    "  -h, --help     print this help\n"
-    "  -V, --version  print the version\n";
-
-enum { LONG_REMOVE = 256, LONG_TREE, LONG_ENTROPY, GO_ON = -1 };
-
-static const struct option long_options[] = {
-    {"rm", no_argument, NULL, LONG_REMOVE},       {"tree", no_argument, NULL, LONG_TREE},
-    {"entropy", no_argument, NULL, LONG_ENTROPY}, {"help", no_argument, NULL, 'h'},
-    {"version", no_argument, NULL, 'V'},          {0},
-};
-
-static const char one_action[] = "give exactly one of -b, -c, -d, -p and --entropy";
-
-static const char *file_or_standard(const char *name)
+static int stream_file(struct command command, const char *path)
 {
-    return strcmp(name, "-") == 0 ? NULL : name;
+    command.input = path;
+    return hcz_stream(&command);
 }
 
-static int take_option(struct command *command, int *action, int option, char **argv)
+static int by_name(const FTSENT **a, const FTSENT **b)
 {
-    switch (option) {
-    case 'b':
-    case 'c':
-    case 'd':
-    case 'p':
-    case LONG_ENTROPY:
-        if (*action && *action != option)
-            return usage_error("%s", one_action);
-        *action = option;
-        break;
-    case 'R':
-        command->recursive = true;
-        break;
-    case 'f':
-        command->force = true;
-        break;
-    case 'v':
-        command->verbose = true;
-        break;
-    case 'i':
-        command->input = file_or_standard(optarg);
-        break;
-    case 'o':
-        command->output = file_or_standard(optarg);
-        break;
-    case LONG_REMOVE:
-        command->remove_input = true;
-        break;
-    case LONG_TREE:
-        command->as_tree = true;
-        break;
-    case 'h':
-        return print_help(help);
-    case 'V':
-        return print_version("hcz");
-    default:
-        if (option < '1' || option > '9')
-            return option_error(option, argv);
-        command->effort = effort_from_number((uint64_t)(option - '1') / 3);
+    return strcmp((*a)->fts_name, (*b)->fts_name);
+}
+
+/* Below a folder it takes the blobs, or to compress all other files. */
+static int stream_tree(const struct command *command, char *path)
+{
+    FTS *tree =
+        fts_open((char *[]){path, NULL}, FTS_PHYSICAL | FTS_COMFOLLOW | FTS_NOCHDIR, by_name);
+    int status = tree ? EXIT_SUCCESS : EXIT_FAILURE;
+    if (!tree)
+        complain("%s: %s", path, error_text(last_error()));
+    for (const FTSENT *found; tree && (found = fts_read(tree));) {
+        bool is_wanted = found->fts_level == 0 ||
+                         !name_blob_stem(found->fts_name) == command_compresses(command);
+        if (found->fts_info == FTS_DNR || found->fts_info == FTS_ERR || found->fts_info == FTS_NS) {
+            complain("%s: %s", found->fts_path, error_text(-found->fts_errno));
+            status = EXIT_FAILURE;
+        } else if (found->fts_info == FTS_F && is_wanted &&
+                   stream_file(*command, found->fts_path) != EXIT_SUCCESS) {
+            status = EXIT_FAILURE;
+        }
     }
-    return GO_ON;
+    if (tree)
+        (void)fts_close(tree);
+    return status;
 }
 
-/* What is wrong with the command line, or NULL. */
-static const char *find_mistake(const struct command *command, int action, int operands)
+/* Those who type gzip's -c would be left with no output where they expect it. */
+static void warn_of_idle_output(const char *path)
 {
-    bool codes = action == 'c' || action == 'd';
-    if (!action)
-        return one_action;
-    if (operands > (codes || action == 'p' ? 2 : 1))
-        return "too many paths";
-    if (operands == 0 && (!codes || command->recursive))
-        return "give a path";
-    if (operands > 0 && (command->input || command->output))
-        return "-i and -o take the place of PATH, with -c or -d";
-    if (command->as_tree && action != 'p')
-        return "--tree is only for -p";
-    if (command->remove_input && !(codes && (operands > 0 || (command->input && command->output))))
-        return "--rm needs -c or -d, from a file to a file";
-    return NULL;
+    struct stat status;
+    char name[PATH_MAX] = "";
+    if (fstat(STDOUT_FILENO, &status) < 0)
+        return;
+    (void)fd_real_path(STDOUT_FILENO, name);
+    if (S_ISREG(status.st_mode) ? status.st_size == 0 || name_blob_stem(name)
+                                : S_ISFIFO(status.st_mode) && isatty(STDERR_FILENO))
+        complain("warning: -c means to compress %s beside itself, and writes nothing to standard "
+                 "output; use --stdout for that",
+                 path);
 }
 
-static int act(const struct command *command, int action, char **paths)
+static int code_path(const struct arguments *arguments, char *path)
 {
-    if (action == 'b')
-        return make_book(&(struct book_order){.paths = paths,
+    struct command command = arguments->command;
+    /* To -c, a file of that name has always been a path. */
+    if (strcmp(path, "-") == 0 && !(arguments->has_bare_c && access(path, F_OK) == 0))
+        return stream_file(command, NULL);
+    if (arguments->to_stdout || command.output || command.action > ACTION_DECOMPRESS)
+        return command.recursive ? stream_tree(&command, path) : stream_file(command, path);
+    if (arguments->has_bare_c)
+        warn_of_idle_output(path);
+    command.path = path;
+    return hcz_paths(&command);
+}
+
+static void sum_up(const struct command *command)
+{
+    static const char *const verbs[] = {"compressed", "decompressed", "tested"};
+    const struct tally_of_files *done = command->done;
+    if (done->files > 0 && command->action <= ACTION_TEST && !command->quiet &&
+        isatty(STDERR_FILENO))
+        complain("%s %" PRIu64 " file%s: %s to %s", verbs[command->action], done->files,
+                 done->files == 1 ? "" : "s", human_size(done->bytes_in).text,
+                 human_size(done->bytes_out).text);
+}
+
+static int code_all(const struct arguments *arguments)
+{
+    int status = arguments->path_count == 0 ? hcz_stream(&arguments->command) : EXIT_SUCCESS;
+    for (int i = 0; i < arguments->path_count; i++) {
+        int result = code_path(arguments, arguments->paths[i]);
+        status = result == EXIT_SUCCESS ? status : result;
+    }
+    sum_up(&arguments->command);
+    return status;
+}
+
+static int act(const struct arguments *arguments)
+{
+    struct command command = arguments->command;
+    if (command.action <= ACTION_LIST)
+        return code_all(arguments);
+    if (command.action == ACTION_LEARN)
+        return make_book(&(struct book_order){.paths = arguments->paths,
                                               .path_count = 1,
                                               .output = DEFAULT_BOOK,
-                                              .replace = command->force,
-                                              .recursive = command->recursive,
-                                              .verbose = command->verbose});
-    if (action == 'p')
-        return hcz_print_code(command);
-    if (action == LONG_ENTROPY)
-        return hcz_entropy(command);
-    return command->path ? hcz_paths(command) : hcz_stream(command);
+                                              .replace = command.force,
+                                              .recursive = command.recursive,
+                                              .verbose = command.verbose,
+                                              .quiet = command.quiet});
+    command.path = arguments->paths[0];
+    return (command.action == ACTION_PRINT ? hcz_print_code : hcz_entropy)(&command);
 }
 
 int main(int argc, char **argv)
 {
-    struct command command = {0};
-    int action = 0;
-    for (int option;
-         (option = getopt_long(argc, argv, ":bcdpRfvi:o:hV123456789", long_options, NULL)) != -1;) {
-        int status = take_option(&command, &action, option, argv);
-        if (status != GO_ON)
-            return status;
-    }
-    int operands = argc - optind;
-    const char *mistake = find_mistake(&command, action, operands);
-    if (mistake)
-        return usage_error("%s", mistake);
-    command.compress = action == 'c';
-    command.path = operands > 0 ? argv[optind] : NULL;
-    command.book = operands > 1 ? argv[optind + 1] : NULL;
-    return finish_output(act(&command, action, argv + optind));
+    struct arguments arguments;
+    struct tally_of_files done = {0};
+    int status;
+    if (!arguments_parse(argc, argv, &arguments, &status))
+        return status;
+    arguments.command.done = &done;
+    return finish_output(act(&arguments));
 }

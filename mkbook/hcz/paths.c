@@ -45,10 +45,13 @@ static int write_result(struct run *run, const struct task *task, int in,
     struct output output;
     int error = output_open_at(&output, task->to_dir, task->to, command->force);
     if (!error)
-        error = command->compress ? transfer_compress(transfer, in, task->from_path, output.fd)
-                                  : joined_decode(blobs, transfer, task->from_path, &output);
+        error = command_compresses(command)
+                    ? transfer_compress(transfer, in, task->from_path, output.fd)
+                    : joined_decode(blobs, transfer, task->from_path, &output);
     if (!error)
         error = transfer_metadata(in, output.fd);
+    if (!error)
+        transfer_count_files(command, in, output.fd);
     return output_finish(&output, error, command->remove_input);
 }
 
@@ -63,7 +66,7 @@ static int code_file(struct run *run, const struct task *task)
     if (!error && command->remove_input)
         error = use_check_companions(task->dir, task->from);
     struct joined blobs = {0};
-    if (!error && !command->compress)
+    if (!error && !command_compresses(command))
         error = joined_scan(&blobs, &run->transfer, in);
     const char *blamed = task->from_path;
     if (!error && (error = write_result(run, task, in, &blobs)) && !error_is_format(error))
@@ -83,7 +86,7 @@ static int code_pair(struct run *run, int dir, const char *from, int to_dir, con
     char *blob_path;
     if (asprintf(&blob_path, "%s" BLOB_SUFFIX, path) < 0)
         return note_failure(run, path, -ENOMEM);
-    bool compress = run->transfer.command->compress;
+    bool compress = command_compresses(run->transfer.command);
     struct task task = {
         dir, from, to_dir, NULL, compress ? path : blob_path, compress ? blob_path : path};
     const char *slash = strrchr(task.to_path, '/');
@@ -93,21 +96,11 @@ static int code_pair(struct run *run, int dir, const char *from, int to_dir, con
     return error;
 }
 
-/* A book compressed with itself could never be read again. */
-static bool is_book(int dir, const char *name)
-{
-    uint8_t start[4];
-    int fd = openat(dir, name, O_RDONLY | O_CLOEXEC);
-    ssize_t size = fd < 0 ? 0 : fd_read(fd, start, sizeof start, 0);
-    fd_close(fd);
-    return size > 0 && book_file_has_magic(start, (size_t)size);
-}
-
 /* Its packed files would be left out, and the result could pass for the whole tree. */
 static bool refuse_packed(const struct command *command, int dir, const char *path)
 {
     struct store *store;
-    if (command->compress || store_open_around(dir, &store) < 0)
+    if (command_compresses(command) || store_open_around(dir, &store) < 0)
         return false;
     bool is_packed = store->catalog && store->catalog->count > 0;
     (void)store_close(store);
@@ -130,8 +123,8 @@ static int visit(void *context, const struct entry *entry, const char *path)
     if (refused)
         return -EBUSY;
     bool is_plain = S_ISREG(entry->status.st_mode) && !entry_is_blob(entry);
-    if (command->compress)
-        return is_plain && !is_book(entry->dir, entry->stored_name)
+    if (command_compresses(command))
+        return is_plain && !transfer_is_book(entry->dir, entry->stored_name)
                    ? code_pair(run, entry->dir, entry->stored_name, entry->parent, path)
                    : 0;
 
@@ -157,17 +150,18 @@ static void code_one(struct run *run, int dir, const char *name, const struct st
         complain("warning: %s is not a directory, so -R does nothing for it", command->path);
     if (!S_ISREG(status->st_mode))
         refusal = "is not a regular file; use -i to read from it";
-    else if (command->compress && is_book(dir, name))
+    else if (command_compresses(command) && transfer_is_book(dir, name))
         refusal = "is a book, and stays as it is";
-    else if (!command->compress && !name_blob_stem(name))
+    else if (!command_compresses(command) && !name_blob_stem(name))
         refusal = "is not a blob, or its name lacks " BLOB_SUFFIX "; use -i and -o for that";
     if (refusal) {
         complain("%s %s", command->path, refusal);
         run->failed = true;
         return;
     }
-    char *path = strndup(command->path,
-                         strlen(command->path) - (command->compress ? 0 : strlen(BLOB_SUFFIX)));
+    char *path =
+        strndup(command->path,
+                strlen(command->path) - (command_compresses(command) ? 0 : strlen(BLOB_SUFFIX)));
     (void)(path ? code_pair(run, dir, name, dir, path) : note_failure(run, name, -ENOMEM));
     free(path);
 }

@@ -1,5 +1,5 @@
 /*
- * hcz -c and -d with no book, between files or pipes. A blob has its header first and its index
+ * hcz on one input and one output, which may be pipes. A blob has its header first and its index
  * last, so one that passes through a pipe is held in a scratch file meanwhile.
  */
 #include "core/base/bytes.h"
@@ -8,6 +8,7 @@
 #include "core/base/parallel.h"
 #include "core/base/path.h"
 #include "core/cli/output.h"
+#include "mkbook/hcz/inspect.h"
 #include "mkbook/hcz/joined.h"
 
 #include <fcntl.h>
@@ -99,6 +100,18 @@ static int decompress(struct transfer *transfer, int in, const char *name,
     return error;
 }
 
+static int inspect(struct transfer *transfer, int in, const char *name, const struct stat *status)
+{
+    if (isatty(in))
+        return usage_error("give the blobs to look at");
+    int fd = hold_input(in, status);
+    int error = fd < 0 ? fd : inspect_blobs(transfer, fd, name);
+    fd_close(fd);
+    if (error)
+        transfer_complain(transfer, name, error);
+    return error ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
 static bool may_change(const struct command *command, const char *path)
 {
     const char *name;
@@ -128,8 +141,12 @@ static int run(struct transfer *transfer, int in, const char *in_name, const str
     const char *refusal = NULL;
     if (known == 0 && S_ISREG(existing.st_mode) && same_inode(&existing, status))
         refusal = "the input and the output are the same file";
-    else if (!error && !command->force && isatty(command->compress ? output.fd : in))
-        refusal = "a blob is binary and does not pass through a terminal; use -i or -o";
+    else if (!error && command->book && command->input && command_compresses(command) &&
+             transfer_is_book(AT_FDCWD, command->input))
+        refusal = "a book is not compressed with a book";
+    else if (!error && !command->force && isatty(command_compresses(command) ? output.fd : in))
+        refusal =
+            "a blob is binary and does not pass through a terminal; name a file, or redirect it";
     if (refusal) {
         (void)output_finish(&output, -EINVAL, false);
         return usage_error("%s", refusal);
@@ -139,13 +156,14 @@ static int run(struct transfer *transfer, int in, const char *in_name, const str
     bool removes = command->remove_input && from_file && !output.is_stream;
     int strays = 0;
     int refused = !error && removes ? transfer_check_input(command, in) : 0;
-    if (!error && !refused && !command->compress)
+    if (!error && !refused && !command_compresses(command))
         error = decompress(transfer, in, in_name, status, &output, &strays);
     else if (!error && !refused)
         error = removes ? transfer_compress(transfer, in, in_name, output.fd)
                         : compress(transfer, in, in_name, &output);
-    if (!error && !refused && !output.is_stream)
-        error = set_metadata(in, from_file, output.fd);
+    if (!error && !refused && !output.is_stream &&
+        !(error = set_metadata(in, from_file, output.fd)))
+        transfer_count_files(command, in, output.fd);
     error = output_finish(&output, first_error(refused, error), removes);
     const char *out_name = command->output ? command->output : "standard output";
     const char *blamed = error_is_format(error) || !error || refused ? in_name : out_name;
@@ -174,10 +192,12 @@ int hcz_stream(const struct command *command)
         return EXIT_FAILURE;
     }
     const char *base;
-    int dir = command->input && !command->compress ? dir_of_path(name, &base) : -1;
+    int dir = command->input && !command_compresses(command) ? dir_of_path(name, &base) : -1;
     struct transfer transfer;
-    int result = transfer_begin(&transfer, command, dir) < 0 ? EXIT_FAILURE
-                                                             : run(&transfer, in, name, &status);
+    int result = EXIT_FAILURE;
+    if (transfer_begin(&transfer, command, dir) == 0)
+        result =
+            (command->action > ACTION_DECOMPRESS ? inspect : run)(&transfer, in, name, &status);
     transfer_end(&transfer);
     fd_close(dir);
     close(in);

@@ -69,16 +69,17 @@ int transfer_begin(struct transfer *transfer, const struct command *command, int
     const char *book = command->book;
     if (!book && dir >= 0)
         book_search_add_around(books, dir);
-    if (!book && (command->path || !command->compress) && access(DEFAULT_BOOK, F_OK) == 0)
+    if (!book && (command->path || !command_compresses(command)) && access(DEFAULT_BOOK, F_OK) == 0)
         book = DEFAULT_BOOK;
     books->named_path = command->book ? command->book : DEFAULT_BOOK;
     struct book_file file = {0};
-    int error = book ? book_option_load(book, command->compress, &file, &books->named) : 0;
+    int error =
+        book ? book_option_load(book, command_compresses(command), &file, &books->named) : 0;
     free(file.bytes);
-    if (error && (command->book || command->compress))
+    if (error && (command->book || command_compresses(command)))
         return error;
 
-    struct codec *writing = command->compress ? writing_book(books) : NULL;
+    struct codec *writing = command_compresses(command) ? writing_book(books) : NULL;
     error = writing && command->remove_input ? sync_book(books) : 0;
     if (!error)
         transfer->coder = book_search_coder(books, writing, command->effort);
@@ -178,7 +179,9 @@ bool transfer_may_change(const struct command *command, int dir, const char *pat
 
 int transfer_check_input(const struct command *command, int fd)
 {
-    return command->remove_input ? use_check(fd, command->compress ? USE_ANY : USE_WRITING) : 0;
+    return command->remove_input
+               ? use_check(fd, command_compresses(command) ? USE_ANY : USE_WRITING)
+               : 0;
 }
 
 int transfer_remove_input(const struct command *command, int dir, const char *name, int fd,
@@ -205,4 +208,28 @@ int transfer_metadata(int from, int to)
         mode &= (mode_t)~S_IRWXG | (mode & S_IRWXO) << 3;
     const struct timespec times[] = {status.st_atim, status.st_mtim};
     return fchmod(to, mode) < 0 ? last_error() : check_call(futimens(to, times));
+}
+
+bool transfer_is_book(int dir, const char *name)
+{
+    uint8_t start[4];
+    int fd = openat(dir, name, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    ssize_t size = fd < 0 ? 0 : fd_read(fd, start, sizeof start, 0);
+    fd_close(fd);
+    return size > 0 && book_file_has_magic(start, (size_t)size);
+}
+
+void transfer_count(const struct command *command, uint64_t bytes_in, uint64_t bytes_out)
+{
+    command->done->files++;
+    command->done->bytes_in += bytes_in;
+    command->done->bytes_out += bytes_out;
+}
+
+void transfer_count_files(const struct command *command, int in, int out)
+{
+    struct stat before;
+    struct stat after;
+    if (fstat(in, &before) == 0 && S_ISREG(before.st_mode) && fstat(out, &after) == 0)
+        transfer_count(command, (uint64_t)before.st_size, (uint64_t)after.st_size);
 }

@@ -53,4 +53,11 @@ int transfer_remove_input(const struct command *command, int dir, const char *na
 /* Carries over the mode and times, and as much else as is permitted. */
 int transfer_metadata(int from, int to);
 
+/* A book is never compressed: with itself, it could not be read again. */
+bool transfer_is_book(int dir, const char *name);
+
+/* Adds a file to the summary. The second takes the sizes from an input and its output. */
+void transfer_count(const struct command *command, uint64_t bytes_in, uint64_t bytes_out);
+void transfer_count_files(const struct command *command, int in, int out);
+
 #endif

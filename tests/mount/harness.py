@@ -1,5 +1,6 @@
 """Running the commands and real mounts from tests."""
 
+import contextlib
 import hashlib
 import itertools
 import json
@@ -51,6 +52,21 @@ def run(*words, status=0, **options):
 
 def shell(script, cwd, **options):
     return run("bash", "-euo", "pipefail", "-c", script, cwd=cwd, **options)
+
+
+def on_terminal(*words, status=0, **options):
+    """All that a command prints there."""
+    ours, theirs = os.openpty()
+    program = BUILD / words[0] if words[0] in COMMANDS else words[0]
+    printed = b""
+    with subprocess.Popen([program, *words[1:]], stdin=theirs, stdout=theirs, stderr=theirs, **options) as child:
+        os.close(theirs)
+        with contextlib.suppress(OSError):  # the end comes as EIO
+            while part := os.read(ours, 4096):
+                printed += part
+    os.close(ours)
+    assert child.returncode == status, printed
+    return printed.decode()
 
 
 def as_user(uid=NOBODY, groups=()):

@@ -113,8 +113,9 @@ def test_ctrl_c_leaves_no_output(scratch):
     assert os.listdir(scratch) == []
 
 
-@pytest.mark.parametrize("arguments", ["", "-c -d", "-b -c f", "-b", "-c f book more", "-c f -o out",
-                                       "-c --tree", "-c --rm", "-x", "-c -i"])
+@pytest.mark.parametrize("arguments", ["-z -d", "-b -c f", "-b", "-c f book more", "f g -o out", "-t -l f",
+                                       "-c --tree", "-c --rm", "-x", "-c -i", "-r", "-dc --rm f.hcz",
+                                       "-t --rm f.hcz", "-t f.hcz -o out", "-i f g"])
 def test_usage_mistakes(arguments):
     assert "--help" in run("hcz", *arguments.split(), status=2).errors
 
