@@ -42,16 +42,22 @@ static int refuse_store(void *job, int dir, const char *path)
     return -EEXIST;
 }
 
+bool plan_meets_mount(const char *path, struct job *job)
+{
+    struct nesting nesting = {.job = job};
+    int root = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    bool meets = root >= 0 && fd_real_path(root, nesting.tree) == 0 &&
+                 mounts_visit(refuse_mount, &nesting) > 0;
+    fd_close(root);
+    return meets;
+}
+
 bool plan_meets_another(const char *path, struct job *job)
 {
-    int root = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    if (root < 0)
-        return false;
-    struct nesting nesting = {.job = job};
     struct walker walker = {.context = job, .leave = refuse_store, .job = job};
+    int root = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
     bool meets =
-        (fd_real_path(root, nesting.tree) == 0 && mounts_visit(refuse_mount, &nesting) > 0) ||
-        walk_tree(root, path, &walker) == -EEXIST;
+        plan_meets_mount(path, job) || (root >= 0 && walk_tree(root, path, &walker) == -EEXIST);
     fd_close(root);
     return meets;
 }

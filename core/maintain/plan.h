@@ -43,6 +43,9 @@ struct plan {
  */
 bool plan_meets_another(const char *path, struct job *job);
 
+/* The same for mounts alone. */
+bool plan_meets_mount(const char *path, struct job *job);
+
 /*
  * Call it first. It dismisses the twins, except those by which an interrupted run had begun to move
  * a file with several links.

@@ -99,7 +99,7 @@ static int measure_loose(struct counting *counting, const struct entry *entry,
     *space = (struct footprint){S_ISREG(entry->status.st_mode), stored,
                                 disk_bytes_of(&entry->status), disk_bytes_of(&entry->status)};
     stats->stored_bytes += stored;
-    if (!entry_is_blob(entry))
+    if (!store_sees_blob(counting->store, entry))
         return 0;
     struct content *content;
     uint64_t blocks_before = blocks_counted(&stats->usage);

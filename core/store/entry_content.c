@@ -44,7 +44,8 @@ int store_read_entry(struct store *store, const struct entry *entry, struct cont
     if (entry->member)
         return content_open_member(store->reader, entry->member, content);
     int fd = entry_open_to_read(entry, store->access == STORE_WRITE);
-    return store_open_content(store, fd, entry_kind(entry), &entry->status, content);
+    enum content_kind kind = store_sees_blob(store, entry) ? CONTENT_BLOB : CONTENT_PLAIN;
+    return store_open_content(store, fd, kind, &entry->status, content);
 }
 
 int store_glance_at_entry(struct store *store, const struct entry *entry, struct content **content)

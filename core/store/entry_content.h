@@ -12,6 +12,12 @@ static inline enum content_kind entry_kind(const struct entry *entry)
     return entry_is_blob(entry) ? CONTENT_BLOB : CONTENT_PLAIN;
 }
 
+/* Whether store_read_entry() decodes it as a blob. */
+static inline bool store_sees_blob(const struct store *store, const struct entry *entry)
+{
+    return entry_is_blob(entry) && !store->ignores_blobs;
+}
+
 /* Opens a regular file that was found: to read, or also to change, whatever its mode says. */
 int store_read_entry(struct store *store, const struct entry *entry, struct content **content);
 int store_change_entry(struct store *store, struct coder *coder, const struct entry *entry,

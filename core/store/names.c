@@ -164,7 +164,7 @@ int entry_find_from(int parent, const char *name, enum place first, struct entry
 }
 
 /* What is made aside must inherit as it would from the parent, so the folder takes after that. */
-static int make_aside(int parent, const char *folder)
+int names_make_aside(int parent, const char *folder)
 {
     struct stat status;
     if (fstat(parent, &status) < 0 || (mkdirat(parent, folder, S_IRWXU) < 0 && errno != EEXIST))
@@ -192,7 +192,7 @@ int entry_prepare(int parent, const char *name, bool is_blob, struct entry *entr
     }
     if (!aside)
         return 0;
-    error = make_aside(parent, aside_folders[is_blob]);
+    error = names_make_aside(parent, aside_folders[is_blob]);
     return error ? error
                  : entry_at(parent, name, is_blob ? PLACE_BLOB_ASIDE : PLACE_PLAIN_ASIDE, entry);
 }

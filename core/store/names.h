@@ -102,6 +102,9 @@ void entry_close(struct entry *entry);
 /* Makes the entries of a folder durable, those aside too. */
 int names_sync(int dir);
 
+/* Makes a folder to put entries aside in, unless it is there. */
+int names_make_aside(int parent, const char *folder);
+
 /* Removes empty folders aside, which a crash may have left. */
 void names_tidy(int dir);
 

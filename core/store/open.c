@@ -6,6 +6,7 @@
 #include "core/base/path.h"
 #include "core/blob/book_cache.h"
 #include "core/content/meta.h"
+#include "core/store/adopt.h"
 #include "core/store/books.h"
 #include "core/store/folder.h"
 #include "core/store/guard.h"
@@ -26,10 +27,10 @@
 
 bool store_owns_name(const char *name)
 {
-    static const char *const own[] = {VERSION_FILE, LOCK_FILE,      CURRENT_FILE,  MARKER_FILE,
-                                      LEAVING_FILE, REPLACING_LINK, RECODING_LINK, WHITEOUT_LINK,
-                                      TEMP_FOLDER,  KEPT_FOLDER,    CATALOG_FILE,  PACKS_FOLDER,
-                                      PACKING_LINK, HABITS_FILE};
+    static const char *const own[] = {VERSION_FILE,  LOCK_FILE,      CURRENT_FILE,  MARKER_FILE,
+                                      LEAVING_FILE,  REPLACING_LINK, RECODING_LINK, WHITEOUT_LINK,
+                                      ADOPTING_LINK, ADOPTED_LINK,   TEMP_FOLDER,   KEPT_FOLDER,
+                                      CATALOG_FILE,  PACKS_FOLDER,   PACKING_LINK,  HABITS_FILE};
     for (size_t i = 0; i < COUNT_OF(own); i++)
         if (strcmp(name, own[i]) == 0)
             return true;
@@ -204,7 +205,8 @@ int store_begin(struct store *store, const struct codec *writing, unsigned codin
     int error = store->coder ? 0 : -ENOMEM;
     if (!error && store->catalog) /* for a reader with these flags */
         error = packs_open(store, true);
-    if (error || store->access != STORE_WRITE || (error = ways_check(store)))
+    if (error || store->access != STORE_WRITE || (error = adopt_finish(store)) ||
+        (error = ways_check(store)))
         return error;
     books_heal(store);
     error = store->marker.found ? recovery_run(store) : 0;

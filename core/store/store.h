@@ -21,6 +21,8 @@
 #define RECODING_LINK "recoding"
 #define PACKING_LINK "packing"
 #define WHITEOUT_LINK "whiteout"
+#define ADOPTING_LINK "adopting"
+#define ADOPTED_LINK "adopted"
 #define HABITS_FILE "habits"
 #define TEMP_FOLDER "tmp"
 #define KEPT_FOLDER "kept"
@@ -66,9 +68,10 @@ struct store {
     enum store_access access;
     store_logger *log; /* only a writer needs one */
     int root;
-    int folder;   /* negative if a reader found none */
-    bool is_part; /* `top` is a subfolder of the backing directory that `folder` belongs to */
-    bool created; /* by this opening */
+    int folder;         /* negative if a reader found none */
+    bool is_part;       /* `top` is a subfolder of the backing directory that `folder` belongs to */
+    bool created;       /* by this opening */
+    bool ignores_blobs; /* a reader takes every loose file as it is stored */
     atomic_bool sync_each_file; /* there is no working syncfs, or no room for the marker */
     struct coder *coder;        /* once it has begun */
 

@@ -2,11 +2,11 @@
 #include "core/base/error.h"
 #include "core/cli/message.h"
 #include "core/content/use.h"
-#include "core/maintain/plan.h"
 #include "core/maintain/totals.h"
 #include "fs/background/task.h"
 #include "fs/commands/advice.h"
 #include "fs/commands/backing.h"
+#include "fs/commands/newcomer.h"
 #include "fs/commands/remote.h"
 #include "fs/commands/verbs.h"
 
@@ -53,9 +53,9 @@ static int move_in(const struct options *options, const struct target *target,
     struct task task = {packs ? TASK_PACK : TASK_COMPRESS,
                         packs && !options->effort.is_given ? EFFORT_BEST : options->effort.effort,
                         target->part, .book = book->file};
-    if (plan_meets_another(target->backing, job))
-        return EXIT_FAILURE;
     uint64_t before = packs || isatty(STDOUT_FILENO) ? totals_on_disk(target->backing) : 0;
+    if (!newcomer_prepare(target->backing, packs, job))
+        return EXIT_FAILURE;
     struct task_result result = {0};
     bool has_run = remote_is_possible(target) ? remote_run(target, &task, job, &result)
                                               : run_here(target, &task, book, job, &result);

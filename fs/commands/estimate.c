@@ -45,6 +45,7 @@ int verb_estimate(const struct options *options)
     struct terminal terminal;
     struct job *job = terminal_start(&terminal);
     struct estimate estimate;
+    store->ignores_blobs = store->folder < 0; /* as --pack would */
     int error = store_begin(store, NULL, 0);
     if (error || (error = estimate_tree(store, job, &estimate)))
         complain("%s: %s", target.path, error_text(error));
