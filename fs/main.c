@@ -1,5 +1,6 @@
 /* hufffs: the mount, and the commands that work on a whole backing directory. */
 #include "core/cli/message.h"
+#include "fs/commands/mountpoint.h"
 #include "fs/commands/start.h"
 #include "fs/commands/verbs.h"
 
@@ -9,7 +10,7 @@
 static int move_in_then_mount(const struct options *options)
 {
     bool mounts = options->operand_count == 2;
-    if (mounts && !start_is_possible(options->operands[0], options->operands[1]))
+    if (mounts && !mountpoint_is_usable(options->operands[0], options->operands[1]))
         return EXIT_FAILURE;
     int status = verb_move_in(options);
     if (mounts && status != EXIT_SUCCESS)

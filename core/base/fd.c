@@ -4,8 +4,10 @@
 #include "core/base/memory.h"
 
 #include <fcntl.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum { STEP_BYTES = 1 << 16 };
@@ -114,6 +116,19 @@ int fd_real_path(int fd, char path[PATH_MAX])
     return 0;
 }
 
+/* EACCES if the parent is covered by another mount, which may be our own. That gets no request. */
+static int open_parent_on_same_disk(int dir)
+{
+    struct statx here = {0};
+    struct statx above = {0};
+    if (statx(dir, "", AT_EMPTY_PATH, 0, &here) < 0 ||
+        statx(dir, "..", AT_STATX_DONT_SYNC, 0, &above) < 0)
+        return last_error();
+    bool is_same =
+        here.stx_dev_major == above.stx_dev_major && here.stx_dev_minor == above.stx_dev_minor;
+    return is_same ? fd_open(dir, "..", O_RDONLY | O_DIRECTORY, 0) : -EACCES;
+}
+
 /*
  * A folder that we may write but not list cannot be opened, so its filesystem is synced through a
  * nameless file in it. sync() would not do: it may wait for our own mount.
@@ -122,7 +137,7 @@ static int sync_unreadable_dir(int dir)
 {
     int fd = fd_open(dir, ".", O_WRONLY | O_TMPFILE, 0);
     if (fd < 0)
-        fd = fd_open(dir, "..", O_RDONLY | O_DIRECTORY, 0);
+        fd = open_parent_on_same_disk(dir);
     int error = fd < 0 ? fd : check_call(syncfs(fd));
     fd_close(fd);
     return error;

@@ -98,9 +98,12 @@ int folder_number_alone(struct store *store, int dir, uint64_t *number)
     char top[PATH_MAX];
     char path[PATH_MAX + 1];
     *number = 0;
-    int home = store->catalog ? fd_open(store->folder, "..", O_PATH | O_DIRECTORY, 0) : -1;
-    if (!store->catalog || home < 0)
-        return store->catalog ? home : 0;
+    if (!store->catalog)
+        return 0;
+    int home = dir_has_store(store->root) ? fd_duplicate(store->root)
+                                          : fd_open(store->folder, "..", O_PATH | O_DIRECTORY, 0);
+    if (home < 0)
+        return home;
     int error = first_error(fd_real_path(home, top), fd_real_path(dir, path));
     const char *below = error ? NULL : path_below(path, top);
     struct folder folder = {-1, 0};

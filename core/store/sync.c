@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 struct inner_sync {
+    int dir; /* the path may lead to our own mount, on top of it */
     char root[PATH_MAX];
     int error;
 };
@@ -23,7 +24,7 @@ static int sync_if_inside(void *context, const struct mount_row *row)
     const char *below = path_below(row->point, sync->root);
     if (!below || !*below || !strcmp(row->type, "autofs") || !strcmp(row->type, HUFFFS_TYPE))
         return 0;
-    int fd = fd_open(AT_FDCWD, row->point, O_RDONLY | O_NONBLOCK | O_NOCTTY, 0);
+    int fd = fd_open(sync->dir, below, O_RDONLY | O_NONBLOCK | O_NOCTTY, 0);
     if (fd >= 0)
         sync->error = first_error(sync->error, check_call(syncfs(fd)));
     fd_close(fd);
@@ -32,7 +33,7 @@ static int sync_if_inside(void *context, const struct mount_row *row)
 
 int store_sync(struct store *store)
 {
-    struct inner_sync sync = {.error = guard_check(store)};
+    struct inner_sync sync = {store->root, .error = guard_check(store)};
     sync.error = first_error(sync.error, store_pay_syncs(store));
     sync.error = first_error(sync.error, catalog_sync(store->catalog));
     sync.error = first_error(sync.error, check_call(syncfs(store->root)));

@@ -5,6 +5,7 @@
 #include "core/base/path.h"
 #include "core/blob/book_cache.h"
 #include "core/cli/book_option.h"
+#include "core/store/adopt.h"
 #include "fs/commands/mounted.h"
 #include "fs/fuse/control.h"
 #include "fs/mount/log.h"
@@ -57,7 +58,9 @@ bool backing_is_mount(const char *path)
 {
     struct mounted mounted;
     bool found = mounted_find_served(path, &mounted);
-    if (found)
+    if (found && mounted.is_point && mounted_covers_backing(&mounted))
+        complain("%s: already mounted; unmount that first", path);
+    else if (found)
         complain("%s: it is %s hufffs mount, not a backing directory; that of the mount is %s",
                  path, mounted.is_point ? "a" : "in a", mounted.backing);
     return found;
@@ -82,6 +85,10 @@ int backing_open(const char *path, enum store_access access, bool even_leaving,
         complain("%s: it is a folder of hufffs itself; name the backing directory", path);
         (void)store_close(*store);
         error = -EINVAL;
+    } else if (access != STORE_WRITE && adopt_is_under_way(*store)) {
+        complain("%s: it is partly moved in; run 'hufffs --pack' again to finish", path);
+        (void)store_close(*store);
+        error = -EBUSY;
     } else if (!even_leaving && store_has(*store, LEAVING_FILE)) {
         complain("%s: it is partly decompressed; run 'hufffs --decompress' again to finish", path);
         (void)store_close(*store);

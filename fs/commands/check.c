@@ -26,7 +26,7 @@ static bool is_inside(const char *path, int out, const struct store *store)
         (void)fstatat(store->folder, "..", &top, 0);
     struct stat behind;
     return dir_is_within(out, &top) ||
-           (mounted_find(path, &mounted) == 0 && stat(mounted.backing, &behind) == 0 &&
+           (mounted_find(path, &mounted) == 0 && stat(mounted.way, &behind) == 0 &&
             same_inode(&behind, &top));
 }
 

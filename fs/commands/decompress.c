@@ -2,6 +2,7 @@
 #include "core/maintain/decompress.h"
 #include "core/base/error.h"
 #include "core/maintain/plan.h"
+#include "core/maintain/totals.h"
 #include "fs/commands/advice.h"
 #include "fs/commands/backing.h"
 #include "fs/commands/verbs.h"
@@ -50,7 +51,7 @@ int verb_decompress(const struct options *options)
         return EXIT_FAILURE;
     if (target.is_in_mount) {
         complain("%s: it is in a hufffs mount; unmount that, and name its backing directory, %s",
-                 target.path, target.backing);
+                 target.path, target.mounted.backing);
         return EXIT_FAILURE;
     }
     const char *backing = target.backing;
@@ -60,12 +61,16 @@ int verb_decompress(const struct options *options)
     int error = is_backing_directory(backing, job);
     if (error <= 0 || backing_open(backing, STORE_WRITE, !*target.part, &store) < 0)
         return error == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+    uint64_t before = isatty(STDOUT_FILENO) ? totals_on_disk(backing) : 0;
     error = *target.part ? decompress_part(store, target.part, job) : decompress_tree(store, job);
     backing = target.path;
     if (error)
         complain("%s: %s", backing, error_text(error));
     else if (job->failures > 0)
         complain("%s is not wholly decompressed", backing);
+    else if (before > 0)
+        say("%s: decompressed; %s on disk before, %s now", backing, human_size(before).text,
+            human_size(totals_on_disk(target.backing)).text);
     adviser_advise(&adviser);
     return backing_close(backing, store, error || job->failures > 0);
 }

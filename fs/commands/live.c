@@ -17,7 +17,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { COMMAND_LEAVES_MS = 5000, RETRY_US = 20000 };
+enum { COMMAND_LEAVES_MS = 5000, GLANCE_ENDS_MS = 200, RETRY_US = 20000 };
 
 static bool find_point(const char *path, struct mounted *mounted)
 {
@@ -80,7 +80,7 @@ int verb_remount(const struct options *options)
     struct mounted mounted;
     if (!find_point(options->operands[1], &mounted))
         return EXIT_FAILURE;
-    if (!options->read_only && !has_writer(mounted.backing)) {
+    if (!options->read_only && !has_writer(mounted.way)) {
         complain("%s: it was mounted read-only; to write, unmount it and mount it anew",
                  mounted.point);
         return EXIT_FAILURE;
@@ -95,22 +95,34 @@ int verb_remount(const struct options *options)
     return error ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
+/* A program that only looks at each mount, as df does, keeps it busy for a moment. */
+static int unmount_patiently(const char *mountpoint)
+{
+    int64_t deadline = clock_ms() + GLANCE_ENDS_MS;
+    int error;
+    while ((error = check_call(umount2(mountpoint, UMOUNT_NOFOLLOW))) == -EBUSY &&
+           clock_ms() < deadline)
+        usleep(RETRY_US);
+    return error;
+}
+
 static bool detach(char *mountpoint)
 {
-    if (umount2(mountpoint, UMOUNT_NOFOLLOW) == 0)
+    int error = unmount_patiently(mountpoint);
+    if (!error)
         return true;
-    if (errno != EPERM) {
-        complain("%s: %s%s", mountpoint, strerror(errno),
-                 errno == EBUSY ? "; close the files and leave the folders that are open in it"
-                                : "");
+    if (error != -EPERM) {
+        complain("%s: %s%s", mountpoint, strerror(-error),
+                 error == -EBUSY ? "; close the files and leave the folders that are open in it"
+                                 : "");
         return false;
     }
     char program[] = "fusermount3";
     char flag[] = "-u";
     pid_t child;
     int status = 0;
-    int error = posix_spawnp(&child, program, NULL, NULL,
-                             (char *[]){program, flag, mountpoint, NULL}, environ);
+    error = posix_spawnp(&child, program, NULL, NULL, (char *[]){program, flag, mountpoint, NULL},
+                         environ);
     if (error)
         complain("%s: %s; install the package fuse3", program, strerror(error));
     return !error && waitpid(child, &status, 0) == child && status == 0;

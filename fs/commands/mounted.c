@@ -55,6 +55,13 @@ static int consider(void *context, const struct mount_row *row)
     return 0;
 }
 
+static void find_way(struct mounted *mounted)
+{
+    if (!mounted_covers_backing(mounted) ||
+        mounted_ask(mounted, IOCTL_BACKING_LINK, mounted->way) < 0)
+        memcpy(mounted->way, mounted->backing, sizeof mounted->way);
+}
+
 int mounted_find(const char *path, struct mounted *mounted)
 {
     char *absolute = absolute_path(path);
@@ -66,6 +73,7 @@ int mounted_find(const char *path, struct mounted *mounted)
     char present[PATH_MAX] = {0}; /* it may have been renamed, or hidden by -o fsname */
     if (mounted_ask(mounted, IOCTL_BACKING, present) == 0)
         memcpy(mounted->backing, present, sizeof present);
+    find_way(mounted);
     return 0;
 }
 
@@ -97,7 +105,10 @@ static int consider_source(void *context, const struct mount_row *row)
     (void)snprintf(mounted->backing, PATH_MAX, "%s", row->source);
     if (search->asks)
         (void)mounted_ask(mounted, IOCTL_BACKING, mounted->backing);
-    return stat(mounted->backing, &source) == 0 && same_inode(&source, &search->backing);
+    else if (mounted_covers_backing(mounted))
+        return 0; /* looking would disturb a mount that is likely someone else's */
+    find_way(mounted);
+    return stat(mounted->way, &source) == 0 && same_inode(&source, &search->backing);
 }
 
 int mounted_find_of(const char *backing, struct mounted *mounted)

@@ -2,12 +2,12 @@
 
 #include "core/base/clock.h"
 #include "core/base/error.h"
-#include "core/base/fd.h"
-#include "core/base/path.h"
+#include "core/maintain/compress.h"
 #include "core/store/twins.h"
 #include "core/store/walk.h"
 #include "fs/background/upkeep.h"
 #include "fs/commands/backing.h"
+#include "fs/commands/mountpoint.h"
 #include "fs/fuse/fetch.h"
 #include "fs/fuse/request.h"
 #include "fs/fuse/serve.h"
@@ -17,55 +17,9 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mount.h>
-#include <sys/statvfs.h>
 #include <unistd.h>
 
-#define FUSE_DEVICE "/dev/fuse"
-
 enum { GLANCE_MS = 100, GLANCE_NAMES = 10000, E_STOP = ECANCELED };
-
-/* mount.fuse3 can do the mounting, and pass the open device in place of a mountpoint. */
-static bool is_premounted(const char *mountpoint)
-{
-    return strncmp(mountpoint, "/dev/fd/", strlen("/dev/fd/")) == 0;
-}
-
-static bool device_is_usable(void)
-{
-    int fd = open(FUSE_DEVICE, O_RDWR | O_CLOEXEC);
-    if (fd >= 0 || errno == EACCES) { /* fusermount3 may still be allowed to */
-        fd_close(fd);
-        return true;
-    }
-    complain(FUSE_DEVICE ": %s; load the module with 'modprobe fuse', or give the container "
-                         "'--device " FUSE_DEVICE "'",
-             strerror(errno));
-    return false;
-}
-
-bool start_is_possible(const char *backing, const char *mountpoint)
-{
-    if (is_premounted(mountpoint))
-        return true;
-    struct stat status;
-    int dir = open(mountpoint, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    if (dir < 0 || fstatvfs(dir, &(struct statvfs){0}) < 0) { /* its status may be cached */
-        if (errno == ENOTCONN)
-            complain("%s: a dead mount is still there; run 'hufffs --unmount' on it", mountpoint);
-        else
-            complain("%s: %s; the mountpoint must be a directory, create it with mkdir", mountpoint,
-                     strerror(errno));
-        fd_close(dir);
-        return false;
-    }
-    bool inside = stat(backing, &status) == 0 && dir_is_within(dir, &status);
-    close(dir);
-    if (inside)
-        complain("%s: the mountpoint is inside the backing directory, which would then contain "
-                 "itself; choose one outside",
-                 mountpoint);
-    return !inside && device_is_usable();
-}
 
 __attribute__((format(printf, 2, 0))) static void
 log_for_libfuse(enum fuse_log_level level, const char *format, va_list arguments)
@@ -159,9 +113,14 @@ static void mention_findings(const struct options *options, struct mount *mount)
     if (mount->store->catalog)
         watch_packs(mount->store->catalog);
     (void)walk_tree(mount->store->root, "", &walker);
-    if (glance.saw_plain && !mount->read_only && !has_autopack(options, mount->store))
-        complain("%s has uncompressed files; 'hufffs --compress' converts them",
-                 options->operands[0]);
+    const char *backing = options->operands[0];
+    bool packs = has_autopack(options, mount->store);
+    if (!mount->read_only && compress_needs_book(mount->store))
+        complain("%s has no book, so files shrink less; %s", backing,
+                 packs ? "autopack trains one when there is enough text"
+                       : "'hufffs --compress' trains one");
+    if (!mount->read_only && !packs && glance.saw_plain)
+        complain("%s has uncompressed files; 'hufffs --compress' converts them", backing);
 }
 
 static int mount_and_serve(struct mount *mount, const struct options *options,
@@ -169,10 +128,11 @@ static int mount_and_serve(struct mount *mount, const struct options *options,
 {
     const char *backing = options->operands[0];
     const char *given = options->operands[1];
-    char *mountpoint = is_premounted(given) ? strdup(given) : realpath(given, NULL);
+    char *mountpoint = mountpoint_is_device(given) ? strdup(given) : realpath(given, NULL);
+    mountpoint_warn(backing, given);
     int mounted = mountpoint ? fuse_session_mount(mount->session, mountpoint) : -1;
     if (mounted == 0)
-        fetch_prepare(mount, is_premounted(given) ? NULL : mountpoint);
+        fetch_prepare(mount, mountpoint_is_device(given) ? NULL : mountpoint);
     free(mountpoint);
     if (mounted != 0) {
         if (mount->store->created)
@@ -210,9 +170,12 @@ int start_mount(const struct options *options)
     struct given_book book = {0};
     int status = EXIT_FAILURE;
     fuse_set_log_func(log_for_libfuse);
+    bool is_usable = mountpoint_is_usable(backing, options->operands[1]);
+    if (!is_usable && mountpoint_is_device(options->operands[1]))
+        return EXIT_FAILURE; /* even realpath() could wait for us */
     if (!prepare_session(&mount, options))
         return EXIT_USAGE;
-    if (!backing_is_mount(backing) && start_is_possible(backing, options->operands[1]) &&
+    if (is_usable && !backing_is_mount(backing) &&
         given_book_load(options->book, !mount.read_only, &book) == 0 &&
         backing_open(backing, mount.read_only ? STORE_READ : STORE_WRITE, false, &mount.store) ==
             0) {

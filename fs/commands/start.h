@@ -4,9 +4,6 @@
 
 #include "fs/commands/options.h"
 
-/* Whether the mountpoint and FUSE are fit for use. If not, it has said why. */
-bool start_is_possible(const char *backing, const char *mountpoint);
-
 /* Returns the exit status. Unless in the foreground, the caller exits once it has mounted. */
 int start_mount(const struct options *options);
 

@@ -78,7 +78,7 @@ bool target_find(const char *path, struct target *target)
     *target = (struct target){.path = path};
     struct mounted *mounted = &target->mounted;
     target->is_in_mount = mounted_find_served(path, mounted);
-    int error = find_backing(target->is_in_mount ? mounted->backing : path, target);
+    int error = find_backing(target->is_in_mount ? mounted->way : path, target);
     if (!error && target->is_in_mount)
         error = extend_part(target, mounted->inside, false);
     target->is_mounted = target->is_in_mount || mounted_find_of(target->backing, mounted) == 0;

@@ -16,6 +16,9 @@
 /* Where the backing directory is now. */
 #define IOCTL_BACKING _IOR('H', 0xc3, char[PATH_MAX])
 
+/* A path in /proc that leads to it even if the mount covers it. */
+#define IOCTL_BACKING_LINK _IOR('H', 0xc9, char[PATH_MAX])
+
 /*
  * The rest are for the mount's owner and root. A command sends a task (fs/background/relay.h) in
  * parts, starts it, and then receives what its job is told. All that goes through one open folder,

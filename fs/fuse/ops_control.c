@@ -10,6 +10,7 @@
 #include "fs/fuse/fetch.h"
 #include "fs/tree/listing.h"
 
+#include <stdio.h>
 #include <string.h>
 #include <sys/param.h>
 #include <unistd.h>
@@ -45,6 +46,15 @@ static int tell_backing(fuse_req_t request)
     if (!error)
         (void)fuse_reply_ioctl(request, 0, path, strlen(path) + 1);
     return error;
+}
+
+static int tell_backing_link(fuse_req_t request)
+{
+    char path[64];
+    int length =
+        snprintf(path, sizeof path, "/proc/%d/fd/%d/.", getpid(), mount_of(request)->store->root);
+    (void)fuse_reply_ioctl(request, 0, path, (size_t)length + 1);
+    return 0;
 }
 
 static int tell_status(fuse_req_t request)
@@ -116,6 +126,8 @@ static int dispatch(fuse_req_t request, struct listing *asker, unsigned command,
         return defer(mount_of(request), checkpoint, &asked, sizeof asked);
     case IOCTL_BACKING:
         return tell_backing(request);
+    case IOCTL_BACKING_LINK:
+        return tell_backing_link(request);
     case IOCTL_SEND:
     case IOCTL_START:
     case IOCTL_RECEIVE:

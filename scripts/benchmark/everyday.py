@@ -121,5 +121,6 @@ def measure_everyday(tree: Path, turns: int) -> List[Target]:
         return Target(f"{fs}: {name}, to {peer}", times[name][fs] / times[name][peer], bound, False)
 
     return [against("100,000 writes of 100 bytes", "hufffs", "plain", 3),
-            against("warm grep -r", reader.name, "plain", 1.5), against("untar", "hufffs", "passthrough_ll", 1.2),
+            against("warm grep -r", reader.name, "plain", 1.5),
+            against("untar", "hufffs", "passthrough_ll", 1.2),
             Target("warm grep -r: requests a file", counts["warm grep -r"] / files, 2, False, "")]

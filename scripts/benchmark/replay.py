@@ -55,7 +55,8 @@ def logs(top: Path, files: List[Path], chance: random.Random) -> Iterator[None]:
             with open(top / f"{log}.log", "ab") as out:
                 for _ in range(lines):
                     clock += chance.randrange(99)
-                    out.write(b"%d [%d] %s id=%d\n" % (clock, log, chance.choice(forms), chance.getrandbits(16)))
+                    fields = clock, log, chance.choice(forms), chance.getrandbits(16)
+                    out.write(b"%d [%d] %s id=%d\n" % fields)
         yield
 
 
@@ -84,12 +85,14 @@ def written_by_upkeep(pid: int) -> int:
     def written(task: Path) -> int:
         return int((task / "io").read_text().split("wchar:")[1].split()[0])
 
-    others = [task for task in Path(f"/proc/{pid}/task").iterdir() if (task / "comm").read_text() != "upkeep\n"]
+    tasks = Path(f"/proc/{pid}/task").iterdir()
+    others = [task for task in tasks if (task / "comm").read_text() != "upkeep\n"]
     return written(Path(f"/proc/{pid}")) - sum(map(written, others))
 
 
 def await_idle(mnt: Path, for_good: bool) -> None:
-    while (daemon := daemon_of(mnt))["doing"] != "idle" or (for_good and daemon["next_pass_seconds"] is not None):
+    while ((daemon := daemon_of(mnt))["doing"] != "idle"
+           or (for_good and daemon["next_pass_seconds"] is not None)):
         time.sleep(0.1)
 
 
@@ -131,7 +134,8 @@ def replay(month: Month, corpus: Path) -> List[float]:
 
 def measure_replays(mail: Path, code: Path) -> List[Target]:
     rows, targets = [], []
-    for name, month, corpus in ("maildir", maildir, mail), ("logs", logs, code), ("source", source_tree, code):
+    months = ("maildir", maildir, mail), ("logs", logs, code), ("source", source_tree, code)
+    for name, month, corpus in months:
         note(f"replay: {name}")
         at_once, at_rest, written = replay(month, corpus)
         rows.append([name, f"{at_once:.2f}", f"{at_rest:.2f}", f"{written:.2f}"])

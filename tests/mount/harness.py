@@ -59,7 +59,8 @@ def on_terminal(*words, status=0, **options):
     ours, theirs = os.openpty()
     program = BUILD / words[0] if words[0] in COMMANDS else words[0]
     printed = b""
-    with subprocess.Popen([program, *words[1:]], stdin=theirs, stdout=theirs, stderr=theirs, **options) as child:
+    streams = dict.fromkeys(["stdin", "stdout", "stderr"], theirs)
+    with subprocess.Popen([program, *words[1:]], **streams, **options) as child:
         os.close(theirs)
         with contextlib.suppress(OSError):  # the end comes as EIO
             while part := os.read(ours, 4096):

@@ -79,7 +79,8 @@ def test_other_released_forms_keep_their_meaning(sh, scratch):
     assert (scratch / "-.hcz").exists() and not (scratch / "-").exists()
 
 
-@pytest.mark.parametrize("script", ["hcz -c a > out.hcz", "hcz -qc a > out", "echo > out.hcz; hcz -c a >> out.hcz"])
+@pytest.mark.parametrize("script", ["hcz -c a > out.hcz", "hcz -qc a > out",
+                                    "echo > out.hcz; hcz -c a >> out.hcz"])
 def test_c_with_a_redirection_does_not_pass_in_silence(sh, scratch, script):
     assert "--stdout" in sh(script).errors and (scratch / "a.hcz").exists()
 

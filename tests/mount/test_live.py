@@ -17,7 +17,9 @@ MIB = 1 << 20
 
 
 def start(*words):
-    return subprocess.Popen([BUILD / "hufffs", *words], stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    """A shell ignores SIGINT for its background jobs, and these tests may be one."""
+    return subprocess.Popen([BUILD / "hufffs", *words], stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+                            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
 
 
 def assert_sound(site):

@@ -102,7 +102,8 @@ def test_a_kill_leaves_the_file_or_its_whiteout(site, fault, folder):
         failed = rename(source, target)
         site.kill()
         site.mount()
-        assert (is_whiteout(source) and target.read_bytes() if target.exists() else source.read_bytes()) == b"text"
+        assert (target if target.exists() else source).read_bytes() == b"text"
+        assert is_whiteout(source) == target.exists()
         site.unmount()
         if not failed:
             break
@@ -117,7 +118,8 @@ def test_it_is_the_upper_layer_of_overlayfs(site):
     run("cp", "-a", lower, model)
     merged.mkdir()
     shell("mkdir upper work", site.mount().mnt)
-    script = ("echo more >> d0/e0/f0; mv d0/e0/f6 d1/moved; mv d0/e0/f0 d0/e0/f12; rm d0/e1/f3; rm -r d2; mkdir d2;"
+    script = ("echo more >> d0/e0/f0; mv d0/e0/f6 d1/moved; mv d0/e0/f0 d0/e0/f12; rm d0/e1/f3;"
+              "rm -r d2; mkdir d2;"
               "echo new > d2/new; echo again > d0/e1/f3; chmod 600 d1/e1/f1; ln d1/e1/f7 link")
     shell(script, model)
     for work in script, "true":

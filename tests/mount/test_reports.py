@@ -79,7 +79,8 @@ def test_the_hint_compares_with_what_is_stored(site, books):
     assert site.stats(path=site.backing)["new_book_saves_percent"] == 0
 
 
-@pytest.mark.parametrize("verb, key", [("--compress", "compressed_disk_bytes"), ("--pack", "packed_disk_bytes")])
+@pytest.mark.parametrize("verb, key", [("--compress", "compressed_disk_bytes"),
+                                       ("--pack", "packed_disk_bytes")])
 def test_an_estimate_changes_nothing_and_comes_true(site, verb, key):
     make_mixed_tree(site.backing)
     make_tree(site.backing / "texts")

@@ -25,7 +25,8 @@ def become(uid, gid=None, groups=(), capabilities=None):
     os.setgid(uid if gid is None else gid)
     os.setuid(uid)
     if capabilities is not None:
-        header, sets = struct.pack("Ii", 0x20080522, 0), struct.pack("6I", capabilities, capabilities, 0, 0, 0, 0)
+        header = struct.pack("Ii", 0x20080522, 0)
+        sets = struct.pack("6I", capabilities, capabilities, 0, 0, 0, 0)
         assert libc.capset(ctypes.create_string_buffer(header), sets) == 0
 
 

@@ -4,7 +4,7 @@ import json
 import os
 
 import pytest
-from harness import NOBODY, contents, flip, needs_root, run, shell, text, wait_for
+from harness import NOBODY, contents, flip, needs_root, run, shell, snapshot, text, wait_for
 
 FILES = {"top": text(9000), "d": None, "d/one": text(7000, 1), "d/two": text(8000, 2)}
 
