@@ -13,7 +13,7 @@ from everyday import measure_everyday
 from mounts import measure_mounts
 from packs import measure_packs
 from replay import measure_replays
-from report import Target, draw_chart, print_table
+from report import Target, print_table
 from space import measure_space, report_space
 from speed import measure_codec, measure_training, train
 from upkeep import measure_upkeep
@@ -29,7 +29,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--quick", action="store_true", help="a few minutes, on less text")
     parser.add_argument("--logs", type=Path, metavar="DIR", help="add a corpus of log files")
     parser.add_argument("--only", choices=PARTS, action="append", help="run only this part")
-    parser.add_argument("--chart", type=Path, metavar="FILE", help="draw the ratios as SVG")
+    parser.add_argument("--chart", type=Path, metavar="FILE", help="draw the space of packed trees as SVG")
     arguments = parser.parse_args()
     for folder in arguments.folders + [arguments.logs] * bool(arguments.logs):
         if not folder.is_dir() or not any(path.is_file() and path.stat().st_size
@@ -67,8 +67,6 @@ def main() -> None:
     if "space" in parts:
         spaces = {name: measure_space(name, texts[name], books[name], quick) for name in texts}
         targets += report_space(spaces)
-        if arguments.chart:
-            draw_chart({name: space.ratios() for name, space in spaces.items()}, arguments.chart)
     if "codec" in parts:
         targets += measure_codec(texts, books)
     if "training" in parts:
@@ -80,7 +78,7 @@ def main() -> None:
     if "everyday" in parts:
         targets += measure_everyday(texts[first], 1 if quick else 5)
     if "packs" in parts:
-        targets += measure_packs(texts, None if quick else kernel, quick)
+        targets += measure_packs(texts, None if quick else kernel, quick, arguments.chart)
     if "upkeep" in parts:
         targets += measure_upkeep(texts, None if quick else kernel, quick)
     if "replay" in parts and not own and not quick:

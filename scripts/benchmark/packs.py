@@ -8,8 +8,11 @@ from pathlib import Path
 from typing import Callable, Dict, List, Optional, Tuple
 
 from common import HUFFFS, MIB, disk_bytes, files_of, fresh, note, run, seconds, shell
-from peers import Filesystem, Packed, Squashfuse
-from report import Target, print_table
+from peers import Btrfs, Filesystem, Packed, Squashfuse
+from report import Target, draw_chart, print_table
+
+CHARTED = {"kernel": "the Linux source", "node": "a node_modules", "mail": "a maildir"}
+PLAIN, BTRFS, SQUASHFS, PACKED = "plain", "btrfs with zstd", "squashfs", "hufffs, packed"
 
 
 def pack(folder: Path, *options: str) -> Tuple[float, int]:
@@ -98,8 +101,8 @@ def pack_normally(source: Path) -> Tuple[float, int]:
 
 
 def measure_corpus(name: str, source: Path, turns: int,
-                   is_largest: bool) -> Tuple[List[str], List[Target], float]:
-    """Returns a row of the table, targets, and our share of squashfs's space."""
+                   is_largest: bool) -> Tuple[List[str], List[Target], Dict[str, int]]:
+    """Returns a row of the table, targets, and the space on each filesystem."""
     note(f"packs: {name}")
     normal_seconds, normal_bytes = pack_normally(source) if is_largest else (0, 0)
     ours, theirs = Packed(), Squashfuse()
@@ -108,20 +111,25 @@ def measure_corpus(name: str, source: Path, turns: int,
     squashing = seconds(lambda: theirs.fill(source))
     with ours.mounted() as mnt:
         run("diff", "-r", "--no-dereference", source, mnt)
-    sizes = [disk_bytes(path) for path in (source, ours.home, theirs.home / "image")]
-    sizes.append(int(shell('tar -C "$1" --sort=name -cf - . | xz -T0 | wc -c', source)))
+    btrfs = Btrfs()
+    btrfs.fill(source)
+    sizes = {PLAIN: disk_bytes(source), BTRFS: btrfs.used_bytes(),
+             SQUASHFS: disk_bytes(theirs.home / "image"), PACKED: disk_bytes(ours.home)}
+    btrfs.empty()
+    archive = int(shell('tar -C "$1" --sort=name -cf - . | xz -T0 | wc -c', source))
     reads = [cold(fs, turns, read_in_order) for fs in (ours, theirs)]
-    targets = [Target(f"{name}: packed du less 64 KiB, to squashfs", (sizes[1] - 65536) / sizes[2], 1, False),
+    share = (sizes[PACKED] - 65536) / sizes[SQUASHFS]
+    targets = [Target(f"{name}: packed du less 64 KiB, to squashfs", share, 1, False),
                Target(f"{name}: cold read of the packed tree, to squashfuse", reads[0] / reads[1], 1, False)]
     if is_largest:
         targets += [Target(f"{name}: time to pack, to mksquashfs", packing / squashing, 1.5, False),
                     Target(f"{name}: the same with the normal effort", normal_seconds / squashing, 1, False),
-                    Target(f"{name}: du with that, to squashfs", normal_bytes / sizes[2], 1.1, False),
+                    Target(f"{name}: du with that, to squashfs", normal_bytes / sizes[SQUASHFS], 1.1, False),
                     Target(f"{name}: memory to pack", memory / MIB, 1024, False, " MiB"),
                     *measure_large_tree(source, ours, theirs, turns)]
     ours.empty()
-    return [name, *(f"{size >> 10:,}" for size in sizes),
-            *(f"{taken:.2f}" for taken in (packing, squashing, *reads))], targets, sizes[1] / sizes[2]
+    return [name, *(f"{size >> 10:,}" for size in (*sizes.values(), archive)),
+            *(f"{taken:.2f}" for taken in (packing, squashing, *reads))], targets, sizes
 
 
 def measure_changes(source: Path, turns: int) -> List[Target]:
@@ -170,15 +178,19 @@ def measure_growth(source: Path, count: int) -> List[Target]:
             for i, what in enumerate(("pack", "list"))]
 
 
-def measure_packs(texts: Dict[str, Path], kernel: Optional[Path], quick: bool) -> List[Target]:
+def measure_packs(texts: Dict[str, Path], kernel: Optional[Path], quick: bool,
+                  chart: Optional[Path]) -> List[Target]:
     turns = 1 if quick else 3
     first = next(iter(texts.values()))
     trees = {**texts, **({"kernel": kernel} if kernel else {})}
     largest = max(trees, key=lambda name: disk_bytes(trees[name]))
     results = [measure_corpus(name, tree, turns, name == largest) for name, tree in trees.items()]
-    print_table("Packed trees", ["corpus", "plain, KiB", "packed", "squashfs", "tar, xz", "pack, s",
+    print_table("Packed trees", ["corpus", "plain, KiB", "btrfs", "squashfs", "packed", "tar, xz", "pack, s",
                                  "mksquashfs", "cold read, s", "squashfuse"], [row for row, _, _ in results])
-    mean = statistics.geometric_mean(share for _, _, share in results)
+    sizes = {name: found for name, (_, _, found) in zip(trees, results)}
+    if chart:
+        draw_chart({title: sizes[name] for name, title in CHARTED.items() if name in sizes} or sizes, chart)
+    mean = statistics.geometric_mean(found[PACKED] / found[SQUASHFS] for found in sizes.values())
     targets = [target for _, found, _ in results for target in found] + [
         Target("packed du to squashfs, geometric mean", mean, 0.9, False), *measure_changes(first, turns)]
     return targets + ([] if quick else measure_growth(first, 1000000))

@@ -28,28 +28,23 @@ def print_table(title: str, head: Sequence[str], rows: Sequence[Sequence[str]]) 
     print(flush=True)
 
 
-def draw_chart(ratios: Dict[str, Dict[str, float]], path: Path) -> None:
-    """Grouped bars: the compression ratio of each codec on each corpus."""
-    colours = ["#0b3f66", "#3f8fc9", "#e08a1e", "#8a8f98", "#c9cdd3"]
-    series = list(next(iter(ratios.values())))
-    bar, gap, left, top, width = 13, 14, 70, 62, 700
-    group = bar * len(series) + gap
-    scale = (width - left - 50) / max(max(row.values()) for row in ratios.values())
+def draw_chart(sizes: Dict[str, Dict[str, int]], path: Path) -> None:
+    """Grouped bars: the bytes that each tree takes on each filesystem. Each tree has its own scale."""
+    colours = ["#c9cdd3", "#8a8f98", "#e08a1e", "#0b3f66"]
+    bar, left, top, longest = 17, 120, 36, 460
+    group = bar * (len(colours) + 2)
     parts = ['<rect width="100%" height="100%" fill="white"/>',
-             '<text x="10" y="20" font-size="14" font-weight="bold">Compression ratio in bytes, '
-             'book or dictionary counted (longer is better)</text>']
-    for index, name in enumerate(series):
-        x = left + (0, 105, 185, 275, 425)[index]
-        parts.append(f'<rect x="{x}" y="34" width="11" height="11" fill="{colours[index]}"/>'
-                     f'<text x="{x + 16}" y="44">{escape(name)}</text>')
-    for number, (corpus, row) in enumerate(ratios.items()):
-        parts.append(f'<text x="{left - 8}" y="{top + group * number + 2 * bar + 3}" '
-                     f'text-anchor="end" font-size="13">{escape(corpus)}</text>')
-        for index, value in enumerate(row.values()):
-            y = top + group * number + bar * index
-            parts.append(f'<rect x="{left}" y="{y}" width="{value * scale:.0f}" '
-                         f'height="{bar - 1}" fill="{colours[index]}"/>'
-                         f'<text x="{left + value * scale + 4:.0f}" y="{y + 10}">{value:.2f}</text>')
-    path.write_text(f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" '
-                    f'height="{top + group * len(ratios)}" font-family="sans-serif" '
-                    'font-size="11">\n' + "\n".join(parts) + "\n</svg>\n")
+             '<text x="10" y="20" font-size="14" font-weight="bold">Space on disk (shorter is better)</text>']
+    for number, (tree, row) in enumerate(sizes.items()):
+        y = top + group * number
+        parts.append(f'<text x="{left}" y="{y + 12}" font-weight="bold">{escape(tree)}</text>')
+        for colour, (name, size) in zip(colours, row.items()):
+            y += bar
+            length = longest * size / max(row.values())
+            figure = f"{size / 2**20:,.{0 if size >= 100 << 20 else 1}f} MiB"
+            parts.append(f'<text x="{left - 8}" y="{y + 12}" text-anchor="end">{escape(name)}</text>'
+                         f'<rect x="{left}" y="{y}" width="{length:.0f}" height="{bar - 2}" fill="{colour}"/>'
+                         f'<text x="{left + length + 5:.0f}" y="{y + 12}">{figure}</text>')
+    path.write_text(f'<svg xmlns="http://www.w3.org/2000/svg" width="{left + longest + 80}" '
+                    f'height="{top + group * len(sizes)}" font-family="sans-serif" '
+                    'font-size="12">\n' + "\n".join(parts) + "\n</svg>\n")
