@@ -307,8 +307,9 @@ static int check_stranded(void *context, struct folder folder, const char *name)
     struct check *check = context;
     struct walker walker = walker_of(check);
     check->damaged++;
-    finding_report(check, FINDING_DAMAGED, name,
-                   "no path leads to these packed files; 'hufffs --pack', unmounted, gives them this one");
+    finding_report(
+        check, FINDING_DAMAGED, name,
+        "no path leads to these packed files; 'hufffs --pack', unmounted, gives them this one");
     return walk_folder(check->store, folder, name, &walker);
 }
 

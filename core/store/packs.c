@@ -218,20 +218,32 @@ static bool is_debris(const struct store *store, const char *name)
            (pack_parse_name(name, MARKS_SUFFIX, &number) && number >= store->catalog->next_pack);
 }
 
+int packs_remove_dropped(struct store *store)
+{
+    const struct catalog *catalog = store->catalog;
+    struct names names = {0};
+    uint64_t number;
+    int error = catalog && catalog->dir >= 0 ? names_list_raw(catalog->dir, &names) : 0;
+    for (size_t i = 0; i < names.count && !error; i++)
+        if (pack_parse_name(names.items[i], GONE_SUFFIX, &number) &&
+            !(error = fd_sync_dir(catalog->dir)))
+            error = remove_file(catalog, number, PACK_SUFFIX);
+    names_free(&names);
+    return error;
+}
+
 /* A pack goes once it is dropped for good, and its renamed marks once the catalog's file agrees. */
 static int sweep(struct store *store)
 {
     struct catalog *catalog = store->catalog;
-    struct names names;
+    struct names names = {0};
     uint64_t number;
-    int error = names_list_raw(catalog->dir, &names);
-    for (size_t i = 0; i < names.count && !error; i++) {
+    int error = packs_remove_dropped(store);
+    if (!error)
+        error = names_list_raw(catalog->dir, &names);
+    for (size_t i = 0; i < names.count && !error; i++)
         if (is_debris(store, names.items[i]))
             error = check_call(unlinkat(catalog->dir, names.items[i], 0));
-        else if (pack_parse_name(names.items[i], GONE_SUFFIX, &number) &&
-                 !(error = fd_sync_dir(catalog->dir)))
-            error = remove_file(catalog, number, PACK_SUFFIX);
-    }
     if (!error)
         error = packs_save(store);
     for (size_t i = 0; i < names.count && !error; i++)

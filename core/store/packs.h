@@ -47,4 +47,7 @@ int packs_commit(struct store *store, struct pack *pack);
 /* Deletes those that no live or held member needs, which takes no room. All must be loaded. */
 int packs_drop_dead(struct store *store);
 
+/* Deletes the packs that were dropped just before a crash. */
+int packs_remove_dropped(struct store *store);
+
 #endif

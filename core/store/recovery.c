@@ -27,6 +27,7 @@
 #include "core/store/entry_content.h"
 #include "core/store/marker.h"
 #include "core/store/move.h"
+#include "core/store/packs.h"
 #include "core/store/sync.h"
 #include "core/store/twins.h"
 #include "core/store/walk.h"
@@ -179,6 +180,7 @@ int recovery_run(struct store *store)
         (void)unlinkat(store->folder, RECODING_LINK, 0);
         (void)unlinkat(store->folder, PACKING_LINK, 0);
         (void)unlinkat(store->folder, WHITEOUT_LINK, 0);
+        (void)packs_remove_dropped(store);
     }
     return error;
 }

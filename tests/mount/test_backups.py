@@ -10,12 +10,12 @@ from harness import BLOCK, PROJECT, append, contents, needs, noise, overwrite, r
 
 pytestmark = needs("rsync")
 
-RECIPE = re.search(r"^    (rsync -\S+(?: --\S+)*) ", (PROJECT / "docs/usage.md").read_text(), re.MULTILINE)
+RECIPE = re.search(r"^    (flock .* rsync .*) \S+ \S+$", (PROJECT / "docs/usage.md").read_text(), re.M)[1]
 
 
 def back_up(site):
     """As the manual says."""
-    run(*RECIPE[1].split(), f"{site.backing}/", site.scratch / "copy")
+    run(*RECIPE.replace("~/.texts", str(site.backing)).split(), f"{site.backing}/", site.scratch / "copy")
 
 
 def in_copy(site):
@@ -90,8 +90,8 @@ def test_a_changed_blob_never_has_the_size_and_mtime_that_it_had(fs, change):
 
 def test_the_recipe_follows_a_plain_file_that_becomes_a_blob(site):
     (site.backing / "f").write_bytes(b"old")
-    back_up(site)
-    append(site.mount() / "f", b" and new")
+    back_up(site.mount())
+    append(site / "f", b" and new")
     site.unmount()
     back_up(site)
     assert in_copy(site) == {"f": b"old and new"}

@@ -159,6 +159,16 @@ def test_a_change_at_any_step_wins(site, fault, books, repacks, kills):
     assert call > 30
 
 
+def test_a_pack_that_was_dropped_just_before_a_crash_is_deleted(site):
+    many_files(site.backing, 3)
+    site.pack()
+    marks = site.packs()[0].with_suffix(".marks")
+    site.mount().kill()
+    marks.rename(marks.with_suffix(".gone"))
+    assert not site.mount().packs()
+    assert_sound(site)
+
+
 @pytest.mark.threads
 def test_nothing_is_lost_or_seems_damaged_beside_a_busy_writer(fs, books):
     many_files(fs / "a", 30)

@@ -22,7 +22,8 @@ def test_the_three_commands_with_relative_paths(site):
     (site.scratch / "backing").symlink_to(site.backing)
     (site.backing / "notes.txt").write_bytes(text(5000))
     done = shell(f"PATH={BUILD}:$PATH; mkbook -R backing/ > book; hufffs backing/ mnt/ --book book;"
-                 "cat mnt/notes.txt; findmnt -no FSTYPE mnt; hufffs --unmount mnt/", site.scratch)
+                 "cat mnt/notes.txt; findmnt -no FSTYPE mnt; hufffs --unmount mnt/", site.scratch,
+                 umask=0o077)
     assert done.stdout == text(5000) + b"fuse.hufffs\n"
     assert "hufffs --compress" in done.errors and done.errors.count("\n") == 1
     assert not is_mounted(site.mnt)
@@ -142,7 +143,7 @@ def test_a_missing_fuse_device_is_named(site):
 
 def test_a_mountpoint_inside_the_backing_directory_is_refused(site):
     (site.backing / "a/b").mkdir(parents=True)
-    for inside in site.backing, site.backing / "a/b":
+    for inside in site.backing / "a", site.backing / "a/b":
         refused(site, "hufffs", site.backing, inside, says="inside the backing directory")
 
 

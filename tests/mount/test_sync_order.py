@@ -282,6 +282,14 @@ def test_autopack_syncs_each_blob_that_it_makes(traced, fault, books):
     expect(fault, "unlinkat .*/d/f", "fsync .*/d")
 
 
+def test_adopting(traced, fault):
+    run("rm", "-rf", traced.store)
+    (traced.backing / "d/f.hcz").write_bytes(b"\0")
+    run(FAULTY, "--pack", traced.backing, env=fault.environment)
+    expect(fault, "symlinkat .*/adopting", OURS, f"fsync {traced.backing}", "renameat .*/f.hcz", "syncfs .*",
+           "renameat .*/adopted", OURS, "renameat .*/d/@hufffs.plain", "syncfs .*", "unlinkat .*/adopted")
+
+
 def test_a_whiteout(traced, fault):
     (traced.mount(fault=fault) / "d/f").write_bytes(CONTENT)
     assert rename_leaving_whiteout(traced / "d/f", traced / "g") == 0

@@ -61,6 +61,7 @@ def test_an_ordinary_user_compresses_read_only_files_and_folders(site, nobody):
 @pytest.mark.parametrize("mode", ["644", "666", "600"])
 @pytest.mark.parametrize("suffix", ["", ".hcz"])
 def test_another_users_file_can_be_moved_and_removed(site, nobody, mode, suffix):
+    nobody("true")  # the first --pack would take a blob for a file of that name
     (site.backing / f"f{suffix}").write_bytes(run("hcz", "-c", input=b"text").stdout if suffix else b"text")
     shell(f"chmod {mode} f*; touch -d @5 f*", site.backing)
     use, read = ("rm -f h", "") if mode == "600" else ("cat h; exec 3< h; rm -f h; cat <&3", "texttext")
