@@ -34,10 +34,18 @@ static inline int check_call(long result)
     return result < 0 ? last_error() : 0;
 }
 
-static inline int first_error(int earlier, int later)
-{
-    return earlier < 0 ? earlier : later;
-}
+/*
+ * `earlier` if that is an error, or else `later`. Both are evaluated, and in that order, which the
+ * arguments of a function would not be.
+ */
+#define first_error(earlier, later) FIRST_ERROR_NUMBERED(earlier, later, __COUNTER__)
+#define FIRST_ERROR_NUMBERED(earlier, later, number) FIRST_ERROR_IN(earlier, later, number)
+#define FIRST_ERROR_IN(earlier, later, number)                    \
+    __extension__({                                               \
+        int earlier_##number = (earlier);                         \
+        int later_##number = (later);                             \
+        earlier_##number < 0 ? earlier_##number : later_##number; \
+    })
 
 /* True for the first six errors above. */
 bool error_is_format(int error);

@@ -36,10 +36,10 @@ struct part {
 
 struct pack {
     int dir; /* borrowed */
+    atomic_uint holds;
     uint64_t number;
     struct part *parts; /* ascending; known before it is loaded if the catalog lists it */
     size_t part_count;
-    atomic_uint holds;
     uint64_t *subfolders; /* the numbers of its members that are folders; likewise */
     size_t subfolder_count;
     atomic_bool was_mentioned; /* in the log */

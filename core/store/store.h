@@ -65,8 +65,8 @@ struct owed_syncs {
 
 /* Thread-safe once it has begun. */
 struct store {
-    enum store_access access;
     store_logger *log; /* only a writer needs one */
+    enum store_access access;
     int root;
     int folder;         /* negative if a reader found none */
     bool is_part;       /* `top` is a subfolder of the backing directory that `folder` belongs to */
@@ -78,8 +78,8 @@ struct store {
     int lock_fd;
     atomic_int temp_dir;
     atomic_uint temp_count;
-    struct stat root_status;
     bool has_birth_times;
+    struct stat root_status;
 
     struct marker marker;
     struct book_cache *books; /* those that are in memory */

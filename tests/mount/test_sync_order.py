@@ -283,10 +283,9 @@ def test_autopack_syncs_each_blob_that_it_makes(traced, fault, books):
 
 
 def test_adopting(traced, fault):
-    run("rm", "-rf", traced.store)
     (traced.backing / "d/f.hcz").write_bytes(b"\0")
-    run(FAULTY, "--pack", traced.backing, env=fault.environment)
-    expect(fault, "symlinkat .*/adopting", OURS, f"fsync {traced.backing}", "renameat .*/f.hcz", "syncfs .*",
+    hufffs(fault, "--pack", traced.backing)
+    expect(fault, "symlinkat .*/adopting", OURS, TOP, "create .*/lock", "renameat .*/f.hcz", "syncfs .*",
            "renameat .*/adopted", OURS, "renameat .*/d/@hufffs.plain", "syncfs .*", "unlinkat .*/adopted")
 
 

@@ -119,3 +119,10 @@ def test_a_mount_warns_of_another_backing_directory_inside(site):
     (site.backing / "inner/@hufffs").mkdir(parents=True)
     site.mount()
     wait_for(lambda: "inner is a backing directory of its own" in site.log)
+
+
+def test_a_path_may_go_on_from_a_real_folder_into_a_packed_one(site):
+    shell("mkdir -p real/packed; mkfifo real/fifo; echo text > real/packed/f", site.backing)
+    site.pack()
+    assert site.loose() == ["real", "real/fifo"]
+    assert run("hufffs", "--cat", site.backing / "real/packed", "f").text == "text\n"
