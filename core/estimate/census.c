@@ -127,7 +127,7 @@ int census_take(struct tree_census *census)
                             &(struct walker){visit, NULL, &taking, leave, .job = census->job});
     job_end(census->job);
     table_free_notes(&taking.seen);
-    if (!error && taking.group && census->weights[SORT_PACKED] % WIDE_BYTES) {
+    if (!error && census->draws && taking.group && census->weights[SORT_PACKED] % WIDE_BYTES) {
         struct draw *draw = &census->draws[SORT_PACKED];
         draw->items[draw->count - 1].size = census->weights[SORT_PACKED] % WIDE_BYTES;
     }

@@ -50,7 +50,7 @@ int work_read_entry(struct work *work, const struct entry *entry, struct content
 bool work_can_trust(const struct work *work, const struct stat *status);
 
 /* As job_fail(), with the work as its context. It only counts an entry that is to be left. */
-int work_fail(void *work, const char *path, int error);
+int work_fail(void *context, const char *path, int error);
 
 /* As twins_dismiss_unseen(), with the entry held. */
 int work_dismiss_twins(struct work *work, const struct entry *entry);

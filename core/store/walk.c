@@ -86,7 +86,7 @@ static int walk_names(const struct walk *walk, struct folder folder, const char 
     const struct walker *walker = walk->walker;
     struct names names = {0};
     int error = admit(walk, folder, prefix);
-    if (error == -E_TWO_WAYS && walk->store->host)
+    if (error == -E_TWO_WAYS && walk->store && walk->store->host)
         return 0; /* it was moved while we walked */
     if (!error)
         error = walker->real_folders_only

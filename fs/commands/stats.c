@@ -14,7 +14,7 @@ int verb_stats(const struct options *options)
 {
     struct target target;
     struct store *store;
-    struct control_status daemon;
+    struct control_status daemon = {0};
     struct stats_report report = {options->operands[0], .grouping = options->grouping};
     if (!target_find(report.path, &target))
         return EXIT_FAILURE;
