@@ -66,22 +66,27 @@ int folder_count_packed(struct store *store, struct folder folder, struct census
                                    : has_members(folder);
 }
 
-/* Another user's note could show them a folder that they may not enter. */
-static bool is_our_note(const struct store *store, int dir, uint64_t number)
+/*
+ * Another user's note could show them a folder that they may not enter. ENOENT also if the note
+ * goes meanwhile, as when its folder is being removed.
+ */
+static int read_our_note(const struct store *store, int dir, uint64_t *number)
 {
     struct stat note;
-    return store->catalog && catalog_knows(store->catalog, number) &&
-           fstatat(dir, STORE_FOLDER, &note, AT_SYMLINK_NOFOLLOW) == 0 &&
-           (note.st_uid == 0 || note.st_uid == store->catalog->keeper.uid);
+    int error = note_read(dir, number);
+    if (error || (error = check_call(fstatat(dir, STORE_FOLDER, &note, AT_SYMLINK_NOFOLLOW))))
+        return error;
+    if (!store->catalog || !catalog_knows(store->catalog, *number) ||
+        (note.st_uid != 0 && note.st_uid != store->catalog->keeper.uid))
+        *number = FOLDER_FOREIGN;
+    return 0;
 }
 
 int folder_number(struct store *store, int dir, uint64_t parent, const char *name, uint64_t *number)
 {
-    int error = store ? note_read(dir, number) : -ENOENT;
-    if (!error) {
-        *number = is_our_note(store, dir, *number) ? *number : FOLDER_FOREIGN;
+    int error = store ? read_our_note(store, dir, number) : -ENOENT;
+    if (!error)
         return 0;
-    }
     struct entry twin;
     *number = 0;
     if (error == -ENOENT &&

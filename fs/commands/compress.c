@@ -36,8 +36,8 @@ static void sum_up(const struct target *target, const struct task *task,
 {
     uint64_t left = result->counts[COUNT_LEFT];
     if (left > 0)
-        complain("%s: %" PRIu64 " files or folders were in use, and stay as they are", target->path,
-                 left);
+        complain("%s: passed over %" PRIu64 " %s in use", target->path, left,
+                 left == 1 ? "file or folder that was" : "files or folders that were");
     if (before > 0)
         say("%s: %s %" PRIu64 " files; %s on disk before, %s now", target->path,
             task->kind == TASK_PACK ? "packed" : "compressed", result->counts[COUNT_FILES],
