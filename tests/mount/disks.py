@@ -5,7 +5,7 @@ import os
 import struct
 from pathlib import Path
 
-from harness import is_mounted, run
+from harness import is_mounted, run, wait_for
 
 SHUT_DOWN = 0x8004587D
 CUT_WITH_JOURNAL, CUT = -1, -2  # the first lets changes of names and sizes arrive, but no data
@@ -58,6 +58,8 @@ class Disk:
         if site.daemon:
             site.kill()
         run("umount", self.path)
+        # A mount namespace of another test may keep the dead filesystem alive for a while.
+        wait_for(lambda: not run("losetup", "-j", self.image).text, seconds=60)
         self.mount()
         canary = self.path / "canary"
         return not canary.exists() or canary.read_bytes() != self.canary
