@@ -141,7 +141,7 @@ int print_help(const char *text)
 
 int print_version(const char *program)
 {
-    printf("%s %s (format 1)\n", program, HUFFFS_VERSION);
+    printf("%s %s (format 2)\n", program, HUFFFS_VERSION);
     return finish_output(EXIT_SUCCESS);
 }
 

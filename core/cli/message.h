@@ -8,7 +8,7 @@
 #include <stdint.h>
 #include <stdio.h>
 
-#define HUFFFS_VERSION "1.0.0"
+#define HUFFFS_VERSION "2.0.0"
 
 enum { EXIT_USAGE = 2 }; /* beside EXIT_SUCCESS and EXIT_FAILURE */
 

@@ -6,21 +6,26 @@ import shutil
 from pathlib import Path
 
 import pytest
-from harness import BLOCK, PROJECT, contents, make_tree, noise, overwrite, run, text
+from harness import BLOCK, PROJECT, contents, make_tree, noise, overwrite, run, snapshot, text
 from reference_decoder import read_blob, read_book
-from reference_tree import read_tree
+from reference_packs import Catalog
+from reference_tree import load_books, read_tree
 
-FORMAT_1 = PROJECT / "tests/fixtures/format-1"
+FORMAT_1, FORMAT_2 = (PROJECT / f"tests/fixtures/format-{number}" for number in (1, 2))
+BLOCK_TYPES = {FORMAT_1: {0, 8, 10, 12, 14, 15}, FORMAT_2: {1, 18, 24, 28, 31, 50, 63, 95, 127}}
+DIRECTORIES = [FORMAT_1 / "clean", FORMAT_1 / "crashed", FORMAT_2 / "packed", FORMAT_2 / "crashed"]
+
+each_format = pytest.mark.parametrize("fixtures", BLOCK_TYPES, ids=lambda path: path.name)
+each_directory = pytest.mark.parametrize("directory", DIRECTORIES, ids=lambda path: "-".join(path.parts[-2:]))
 
 
 def digest(data):
     return hashlib.sha256(data).hexdigest()
 
 
-def listed(name):
+def listed(path):
     """The digest of each path in a file of sha256sum's form."""
-    lines = (FORMAT_1 / name).read_text().splitlines()
-    return {path: value for value, path in (line.split("  ", 1) for line in lines)}
+    return {name: value for value, name in (line.split("  ", 1) for line in path.read_text().splitlines())}
 
 
 def digests(tree):
@@ -28,42 +33,46 @@ def digests(tree):
     return {name: digest(data) for name, data in tree.items() if isinstance(data, bytes)}
 
 
-def unpack(name, folder):
-    run("tar", "-xpf", FORMAT_1 / f"{name}.tar", "-C", folder, "--xattrs", "--no-same-owner")
+def unpack(directory, folder):
+    """Returns the digests that its files must have."""
+    run("tar", "-xpf", directory.with_suffix(".tar"), "-C", folder, "--xattrs", "--no-same-owner")
+    return listed(directory.with_suffix(".sha256"))
 
 
-def test_the_fixtures_are_those_that_were_released():
-    present = {name: value for name, value in digests(contents(FORMAT_1)).items() if name != "SHA256SUMS"}
-    assert present == listed("SHA256SUMS")
+@each_format
+def test_the_fixtures_are_those_that_were_released(fixtures):
+    present = {name: value for name, value in digests(contents(fixtures)).items() if name != "SHA256SUMS"}
+    assert present == listed(fixtures / "SHA256SUMS")
 
 
-@pytest.mark.parametrize("name, expected", listed("blobs.sha256").items())
-def test_hcz_reads_each_blob(name, expected, scratch):
-    run("cp", FORMAT_1 / f"blobs/{name}.hcz", scratch)
-    run("hcz", "-d", scratch / f"{name}.hcz", FORMAT_1 / "book")
-    assert digest((scratch / name).read_bytes()) == expected
+@each_format
+def test_hcz_reads_each_blob(fixtures, scratch):
+    for blob in fixtures.glob("blobs/*"):
+        run("hcz", "-d", "--rm", shutil.copy(blob, scratch), fixtures / "book")
+    assert digests(contents(scratch)) == listed(fixtures / "blobs.sha256")
 
 
+@each_format
 @pytest.mark.parametrize("decoder", ["fast", "avl"])
-def test_the_mount_reads_each_blob(site, decoder):
-    run("cp", "-r", f"{FORMAT_1}/blobs/.", site.backing)
-    site.mount("--book", FORMAT_1 / "book", "-o", f"decoder={decoder}")
-    assert digests(contents(site.mnt)) == listed("blobs.sha256")
+def test_the_mount_reads_each_blob(site, fixtures, decoder):
+    run("cp", "-r", f"{fixtures}/blobs/.", site.backing)
+    site.mount("--book", fixtures / "book", "-o", f"decoder={decoder}")
+    assert digests(contents(site.mnt)) == listed(fixtures / "blobs.sha256")
 
 
-def test_the_blobs_have_every_block_type():
-    book = read_book((FORMAT_1 / "book").read_bytes())
+@each_format
+def test_the_blobs_have_every_kind_of_block(fixtures):
+    book = read_book((fixtures / "book").read_bytes())
     types = set()
-    for name, expected in listed("blobs.sha256").items():
-        blob = (FORMAT_1 / f"blobs/{name}.hcz").read_bytes()
+    for name, expected in listed(fixtures / "blobs.sha256").items():
+        blob = (fixtures / f"blobs/{name}.hcz").read_bytes()
         assert digest(read_blob(blob, {book.id: book}, types)) == expected
-    assert types == {0, 8, 10, 12, 14, 15}
+    assert types >= BLOCK_TYPES[fixtures]
 
 
-@pytest.mark.parametrize("name", ["clean", "crashed"])
-def test_a_backing_directory_is_read_written_and_left(site, name):
-    unpack(name, site.backing)
-    expected = listed(f"{name}.sha256")
+@each_directory
+def test_a_backing_directory_is_read_written_and_left(site, directory):
+    expected = unpack(directory, site.backing)
     assert digests(read_tree(site.backing)) == expected
     site.check()
     assert digests(contents(site.mount("-o", "ro").mnt)) == expected
@@ -76,17 +85,42 @@ def test_a_backing_directory_is_read_written_and_left(site, name):
     assert digests(contents(site.mnt)) == digests(edited)
     site.unmount()
     run("hufffs", "--decompress", site.backing)
-    shutil.rmtree(site.backing / "hufffs-kept")  # the hidden twin, or the torn blob
+    if directory.parent == FORMAT_1:
+        shutil.rmtree(site.backing / "hufffs-kept")  # the hidden twin, or the torn blob
     assert digests(contents(site.backing)) == digests(edited)
 
 
-def test_a_backing_directory_keeps_its_metadata(site):
-    unpack("clean", site.backing)
+@each_directory
+def test_a_backing_directory_is_upgraded_by_packing(site, directory):
+    expected = unpack(directory, site.backing)
+    before = snapshot(site.mount("-o", "ro").mnt)
+    site.unmount()
+    site.pack()
+    members = {}
+    assert digests(read_tree(site.backing, members)) == expected and len(members) > len(expected) / 2
+    assert (site.store / "version").read_text() == "2\n"
+    site.check()
+    assert snapshot(site.mount().mnt) == before
+
+
+@pytest.mark.parametrize("directory, links", [(FORMAT_1 / "clean", ["notes.txt", "folder/hard link"]),
+                                              (FORMAT_2 / "packed", ["linked", "hard link"])])
+def test_a_backing_directory_keeps_its_metadata(site, directory, links):
+    unpack(directory, site.backing)
     notes = site.mount() / "notes.txt"
     assert (notes.stat().st_mode, notes.stat().st_mtime) == (0o100640, 1000000000)
     assert os.getxattr(notes, "user.colour") == b"green"
-    assert notes.samefile(site / "folder/hard link")
+    assert (site / links[0]).samefile(site / links[1])
     assert (site / "symlink").readlink() == Path("notes.txt") and (site / "fifo").is_fifo()
+
+
+def test_a_packed_directory_keeps_its_changes(site):
+    unpack(FORMAT_2 / "packed", site.backing)
+    changed = (site.mount() / "kept/12.txt").stat()
+    assert (changed.st_mode, changed.st_mtime) == (0o100600, 1100000000)
+    assert (site / "empty folder").is_dir() and not (site / "changed/inner").exists()
+    first, second = Catalog(site.store, load_books(site.store)).packs.values()
+    assert first.own_book and second.members[0].holder == first.members[0].pack
 
 
 def test_the_reference_decoder_reads_what_the_mount_writes(fs, books):

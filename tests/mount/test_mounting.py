@@ -205,7 +205,7 @@ def test_a_file_copied_into_the_backing_directory_appears(fs):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_and_version(command):
     assert run(command, "--help").text.startswith(f"Usage: {command}")
-    assert run(command, "--version").text.startswith(f"{command} 1.")
+    assert run(command, "--version").text.startswith(f"{command} 2.")
 
 
 @pytest.mark.parametrize("how", ["a name with #", "renamed", "fsname"])
