@@ -112,6 +112,16 @@ int store_put(struct store *store, const char *name, const void *bytes, size_t s
     return store_put_in(store, store->folder, name, bytes, size);
 }
 
+/* A backup would pass over a file with the size of the old one and an mtime of the same second. */
+static void make_newer(int fd, int dir, const char *name)
+{
+    struct stat old;
+    struct stat new;
+    if (fstatat(dir, name, &old, AT_SYMLINK_NOFOLLOW) == 0 && fstat(fd, &new) == 0 &&
+        new.st_mtime <= old.st_mtime)
+        (void)futimens(fd, (struct timespec[]){{.tv_nsec = UTIME_OMIT}, {old.st_mtime + 1, 0}});
+}
+
 int store_put_in(struct store *store, int dir, const char *name, const void *bytes, size_t size)
 {
     struct temp temp;
@@ -119,6 +129,7 @@ int store_put_in(struct store *store, int dir, const char *name, const void *byt
     if (error)
         return error;
     error = fd_write(store_give_to_owner(store, temp.fd), bytes, size, 0);
+    make_newer(temp.fd, dir, name);
     if (!error)
         error = check_call(fsync(temp.fd));
     if (!error)

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 from harness import (BLOCK, BUILD, book_id, contents, flip, make_tree, noise, run, shell, snapshot,
                      text, wait_for)
-from test_format import unpack
+from test_format import FORMAT_1, unpack
 
 
 def test_a_tree_goes_there_and_back_with_the_default_book(scratch):
@@ -181,6 +181,6 @@ def test_nothing_else_takes_joined_blobs_for_their_first(site, padding):
 
 
 def test_a_blob_that_steps_back_says_so_and_is_not_removed(scratch):
-    unpack("crashed", scratch)
+    unpack(FORMAT_1 / "crashed", scratch)
     assert "as before" in run("hcz", "-d", "-i", scratch / "stepped back.hcz").errors
     run("hcz", "-d", "--rm", scratch / "stepped back.hcz", status=1)

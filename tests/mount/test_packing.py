@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import shutil
+import time
 
 import pytest
 from harness import (BUILD, NOBODY, append, as_user, book_id, contents, disk_bytes, fails, fill, make_tree,
@@ -286,6 +287,18 @@ def test_a_backup_that_is_brought_up_to_date_follows_every_change(site):
         run("rsync", "-a", f"{backing}/", site.scratch / "copy")
         assert contents(site.move_to(site.scratch / "copy").mount("-o", "ro").mnt) == expected
         site.unmount()
+
+
+def test_our_own_files_get_an_mtime_of_a_new_second_when_they_change(site, books):
+    """They keep their sizes, and rsync compares whole seconds."""
+    many_files(site.backing, 3)
+    run("hufffs", "--compress", site.backing, "--book", books[0])
+    soon = int(time.time()) + 100
+    for book, names in (books[1], ["version", "current"]), (books[0], ["catalog"]):
+        for name in names:
+            os.utime(site.store / name, (soon, soon))
+        site.pack("--book", book)
+        assert all((site.store / name).stat().st_mtime >= soon + 1 for name in names)
 
 
 def test_cat_prints_every_kind_of_file_and_stays_in_the_tree(site):
