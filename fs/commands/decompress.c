@@ -49,6 +49,10 @@ int verb_decompress(const struct options *options)
     struct target target;
     if (!target_find(options->operands[0], &target))
         return EXIT_FAILURE;
+    if (target.is_in_mount && mounted_covers_backing(&target.mounted)) {
+        complain("%s: it is mounted; unmount that first", target.path);
+        return EXIT_FAILURE;
+    }
     if (target.is_in_mount) {
         complain("%s: it is in a hufffs mount; unmount that, and name its backing directory, %s",
                  target.path, target.mounted.backing);

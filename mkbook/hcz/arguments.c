@@ -45,7 +45,7 @@ static const struct option long_options[] = {
     {"list", no_argument, NULL, 'l'},
     {"stdout", no_argument, NULL, LONG_STDOUT},
     {"book", required_argument, NULL, 'D'},
-    {"fast", no_argument, NULL, '1'},
+    {"fast", optional_argument, NULL, '1'},
     {"best", no_argument, NULL, '9'},
     {"recursive", no_argument, NULL, 'r'},
     {"force", no_argument, NULL, 'f'},

@@ -45,16 +45,24 @@ static int stream_tree(const struct command *command, char *path)
     return status;
 }
 
+/* A pipe that also takes our messages is a log. */
+static bool awaits_output(void)
+{
+    struct stat out;
+    struct stat errors;
+    char name[PATH_MAX] = "";
+    if (fstat(STDOUT_FILENO, &out) < 0)
+        return false;
+    if (S_ISFIFO(out.st_mode))
+        return fstat(STDERR_FILENO, &errors) == 0 && !same_inode(&out, &errors);
+    (void)fd_real_path(STDOUT_FILENO, name);
+    return S_ISREG(out.st_mode) && (out.st_size == 0 || name_blob_stem(name));
+}
+
 /* Those who type gzip's -c would be left with no output where they expect it. */
 static void warn_of_idle_output(const char *path)
 {
-    struct stat status;
-    char name[PATH_MAX] = "";
-    if (fstat(STDOUT_FILENO, &status) < 0)
-        return;
-    (void)fd_real_path(STDOUT_FILENO, name);
-    if (S_ISREG(status.st_mode) ? status.st_size == 0 || name_blob_stem(name)
-                                : S_ISFIFO(status.st_mode) && isatty(STDERR_FILENO))
+    if (awaits_output())
         complain("warning: -c means to compress %s beside itself, and writes nothing to standard "
                  "output; use --stdout for that",
                  path);

@@ -165,3 +165,10 @@ def test_files_that_are_written_at_once_keep_their_ctime(fs):
     before = [path.stat().st_ctime_ns for path in paths]
     fs.remount()
     assert [path.stat().st_ctime_ns for path in paths] == before
+
+
+def test_the_recipe_fails_where_the_mount_covers_the_backing_directory(site):
+    site.mnt = site.backing
+    with pytest.raises(AssertionError, match="@hufffs"):
+        back_up(site.mount())
+    assert os.listdir(site.mnt) == []

@@ -79,14 +79,15 @@ def test_other_released_forms_keep_their_meaning(sh, scratch):
     assert (scratch / "-.hcz").exists() and not (scratch / "-").exists()
 
 
-@pytest.mark.parametrize("script", ["hcz -c a > out.hcz", "hcz -qc a > out",
+@pytest.mark.parametrize("script", ["hcz -c a > out.hcz", "hcz -qc a > out", "hcz -c a | cat",
                                     "echo > out.hcz; hcz -c a >> out.hcz"])
 def test_c_with_a_redirection_does_not_pass_in_silence(sh, scratch, script):
     assert "--stdout" in sh(script).errors and (scratch / "a.hcz").exists()
 
 
 def test_c_in_a_script_with_a_log_is_silent(sh):
-    assert sh("echo start > log; hcz -c a >> log; hcz -c b").errors == ""
+    done = sh("echo start > log; hcz -c a >> log; hcz -c b 2>&1 | cat")
+    assert done.errors == done.text == ""
 
 
 def test_a_terminal_gets_a_summary_and_no_blob(sh, scratch):
