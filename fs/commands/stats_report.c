@@ -137,7 +137,7 @@ static void print_row(const char *name, const struct footprint *space, uint64_t 
 {
     char saving[16] = "";
     if (space->plain_disk_bytes > 0 && space->disk_bytes <= space->plain_disk_bytes)
-(void)snprintf(saving, sizeof saving, "%.0f%%",
+        (void)snprintf(saving, sizeof saving, "%.0f%%",
                        stats_saving_percent(space->plain_disk_bytes, space->disk_bytes));
     printf("%8" PRIu64 " %10s %10s %7s  ", space->files, human_size(space->plain_disk_bytes).text,
            human_size(space->disk_bytes).text, saving);
