@@ -76,8 +76,7 @@ static int load_block(struct blob *blob, uint64_t block, uint8_t *stored, size_t
     return error == -E_DAMAGED ? 0 : first_error(error, (int)ref.size);
 }
 
-/* Call before a block goes. If it is wide, it is copied to the first of its shares from `heir` on.
- */
+/* Call before a block goes. A wide one is copied to the first of its shares from `heir` on. */
 static int pass_on_wide(struct blob *blob, uint64_t block, uint64_t heir)
 {
     for (; heir % WIDE_BLOCKS != 0; heir++) {

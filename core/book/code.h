@@ -23,12 +23,10 @@ void code_free(struct code *code);
 /* Writes the symbols in the order of their words, and returns their number. */
 uint32_t code_rank(const struct code *code, uint32_t *ranked);
 
-/* Builds the tree, unless that is done. It would be most of the cost of loading a book, so it waits
- * for a use. */
+/* Builds the tree, unless that is done. It waits for a use, as it would slow loading a book. */
 int code_grow_tree(const struct code *code);
 
-/* The symbol whose word starts `window`, read from its top bit down, or AVL_NONE. It needs the
- * tree. */
+/* The symbol whose word starts `window`, from the top bit down, or AVL_NONE. Needs the tree. */
 uint32_t code_find(const struct code *code, uint32_t window);
 
 #endif

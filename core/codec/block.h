@@ -69,8 +69,7 @@ struct decoder;
 /* Takes over the book, even on failure. Only a codec made `for_encoding` can encode. */
 int codec_new(struct book *book, uint64_t id, bool for_encoding, struct codec **made);
 
-/* One for the fast decoder alone, straight from a book's image. It takes a quarter of the time and
- * memory. */
+/* One for the fast decoder alone, from a book's image, in a quarter of the time and memory. */
 int codec_new_lean(const uint8_t *image, size_t size, uint64_t id, struct codec **made);
 
 /* A codec is counted. It starts with one reference, and freeing the last one frees it. */
@@ -104,8 +103,7 @@ size_t block_encode(struct encoder *encoder, const struct codec *codec, const ui
 int block_decode(struct decoder *decoder, const struct codec *codec, const uint8_t *stored,
                  size_t size, uint8_t text[BLOCK_BUFFER_BYTES]);
 
-/* Encodes more than BLOCK_BYTES as a wide block. Returns 0 unless the effort is the best, and that
- * pays. */
+/* Encodes more than BLOCK_BYTES as a wide block, if the effort is best and that pays. Else 0. */
 size_t block_encode_wide(struct encoder *encoder, const struct codec *codec, const uint8_t *text,
                          size_t size, uint8_t stored[BLOCK_MAX_STORED_BYTES]);
 
@@ -126,8 +124,7 @@ struct block_info {
 /* Reads the start of a stored block. */
 int block_inspect(const uint8_t *stored, size_t size, struct block_info *info);
 
-/* Of a wide block or a share that block_inspect() has passed. They belong together if it is equal.
- */
+/* Of a wide block or a share that has passed block_inspect(). Equal if they belong together. */
 uint64_t block_key(const uint8_t *stored, size_t size);
 void block_make_share(const uint8_t *wide, size_t size, uint8_t share[SHARE_BYTES]);
 

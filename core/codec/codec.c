@@ -8,8 +8,7 @@
 
 #include <stdlib.h>
 
-/* Ops and entries lie by rank, which is by length and then by symbol. So each length has a row of
- * each. */
+/* Ops and entries lie by rank: by length, then by symbol. So each length has a row of each. */
 struct rows {
     uint32_t
         symbols[HUFFMAN_MAX_BITS + 1];    /* first how many it has, and then where its next goes */

@@ -35,8 +35,7 @@ static inline bool local_codes_has(const struct local_codes *codes, enum code_ki
 /* Returns the position after them, or NULL when memory runs out. */
 uint8_t *local_codes_write(const struct local_codes *codes, uint8_t *to);
 
-/* Reads those `present` and returns their size. The lengths are in range, but may make no valid
- * code. */
+/* Reads those `present`, and returns their size. Lengths are in range, but may make no code. */
 int local_codes_read(const uint8_t *bytes, size_t size, struct local_codes *codes);
 
 #endif

@@ -176,8 +176,7 @@ ALWAYS_INLINE void find_routes(struct book_parser *parser, const struct codec *c
         bits += match_bits[(uint8_t)(starts[to] - start - 1)];
         bits += repeats ? repeat_bits : price.distance_bits;
 
-        /* A match that covers no whole segment offers `segment` a dearer route, which is ignored.
-         */
+        /* A match that covers no whole segment offers `segment` a dearer route, in vain. */
         uint64_t route = route_of(bits, repeats ? last : price.distance, (uint32_t)(to - segment));
         routes[to] = MIN(routes[to], route);
         if (UNLIKELY(starts[to] - start >= LONG_MATCH_BYTES))

@@ -19,8 +19,7 @@ struct identity {
     uint64_t number; /* 0 for none */
 };
 
-/* `status` is that of `fd`. Leaves *identity alone, and gives false, if none is kept that counts.
- */
+/* `status` is that of `fd`. If no identity is kept that counts, gives false and sets nothing. */
 bool ctime_load(int fd, const struct stat *status, struct identity *identity);
 
 /*

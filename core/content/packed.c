@@ -1,5 +1,4 @@
-/* Content that is a member of a pack. The pack's reader keeps the blocks, so it counts as direct.
- */
+/* Content that is a pack's member. The pack's reader keeps the blocks, so it counts as direct. */
 #include "core/base/error.h"
 #include "core/content/kind.h"
 #include "core/content/member_meta.h"

@@ -1,5 +1,4 @@
-/* A walk of a tree that sorts its bytes by where they would go, and can draw samples of each sort.
- */
+/* A walk of a tree that sorts its bytes by where they would go, and draws samples of each sort. */
 #ifndef HUFFFS_CENSUS_H
 #define HUFFFS_CENSUS_H
 

@@ -27,8 +27,7 @@ struct draw {
  */
 int draw_offer(struct draw *draw, uint64_t weight, size_t size, bool is_whole_file, uint8_t **text);
 
-/* Gives the stream's bytes as coded. A whole file counts as a blob, in whole blocks of
- * `disk_block`. */
+/* Gives the stream's bytes as coded. A whole file counts as a blob, rounded to `disk_block`. */
 int draw_code(const struct draw *draw, const struct codec *book, enum effort effort,
               uint64_t disk_block, struct job *job, double *bytes);
 

@@ -60,8 +60,7 @@ static int recode(struct work *work, struct planned *file, struct content *sourc
                 file->paths.items[0]);
         return 0;
     }
-    /* In place, requests for the file would have to wait. So a mount does that only where it must.
-     */
+    /* Recoding in place makes requests wait, so a mount does that only where it must. */
     file->needs_recoding_in_place =
         file->paths.count > 1 || file->is_remote || (is_slight && !work->store->host);
     if (file->needs_recoding_in_place)

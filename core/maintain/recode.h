@@ -12,8 +12,7 @@ enum recode_need {
     RECODE_ALWAYS,     /* it has blocks of another book, or a bit that was mended */
 };
 
-/* Returns one of those, or an error. *is_slight if few blocks need it, and some are sure to gain.
- */
+/* Returns one of those, or an error. *is_slight if few blocks need it, and some surely gain. */
 int recode_need(struct work *work, struct content *content, bool *is_slight);
 
 /*

@@ -140,8 +140,7 @@ static int count_packs(struct counting *counting, const struct catalog *catalog)
     return error;
 }
 
-/* The packs are counted with our folder. In a part of the tree, or a group, each member has its
- * share. */
+/* Packs count with our folder. In a part of the tree, or a group, each member has its share. */
 static int visit(void *context, const struct entry *entry, const char *path)
 {
     struct counting *counting = context;

@@ -174,8 +174,7 @@ static int switch_all(void *context)
     return error;
 }
 
-/* A sync of the whole disk would make a gentle job write what other programs have left in memory.
- */
+/* Syncing the whole disk would make a gentle job write what other programs left in memory. */
 static int sync_results(const struct switching *run)
 {
     struct store *store = run->work->store;

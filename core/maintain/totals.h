@@ -7,8 +7,7 @@
 /* The size of a regular file's content, or 0 if it cannot be read. */
 uint64_t totals_of_entry(struct store *store, const struct entry *entry);
 
-/* The content of all blobs and packed files, in bytes. It is 0, at no cost, unless the job wants
- * totals. */
+/* The bytes of all blobs and packed files. It is 0, at no cost, unless the job wants totals. */
 uint64_t totals_of_coded(struct store *store, struct folder folder, struct job *job);
 
 /* What du counts for a folder, as far as it can be read. */

@@ -11,8 +11,7 @@
 #include "core/maintain/habits.h"
 #include "core/store/hold.h"
 
-/* Set the first five fields, and zeros for the rest. The store must be a writer's, and have begun.
- */
+/* Set the first five fields, and zero the rest. The store must be a writer's, and have begun. */
 struct work {
     struct store *store;
     struct job *job;

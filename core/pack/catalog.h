@@ -64,8 +64,7 @@ bool catalog_knows(const struct catalog *catalog, uint64_t folder);
 /* NULL if it has none of that number. */
 struct pack *catalog_pack(struct catalog *catalog, uint64_t number);
 
-/* Goes through the packs while they come and go. It holds each until the next call. Start with
- * NULL. */
+/* Goes through the packs as they come and go, holding each till the next call. Start with NULL. */
 struct pack *catalog_next(struct catalog *catalog, struct pack *previous);
 
 /* As pack_load(), and it logs trouble. */
@@ -79,15 +78,13 @@ struct part *catalog_parts(const struct catalog *catalog, uint64_t folder);
 int catalog_find(struct catalog *catalog, uint64_t folder, const char *name,
                  struct member **member);
 
-/* The latest member that has had this name, dead or alive, in the packs that are loaded. Or NULL.
- */
+/* The latest member of this name, dead or alive, in the packs that are loaded. Or NULL. */
 struct member *catalog_find_any(struct catalog *catalog, uint64_t folder, const char *name);
 
 /* Call before a name is removed or moved: it kills its shadows for good, lest they come back. */
 int catalog_withdraw(struct catalog *catalog, uint64_t folder, const char *name);
 
-/* Kills every member of that name in the packs numbered under `below`. Returns 1 if there was one.
- */
+/* Kills each member of that name in the packs numbered under `below`. Returns 1 if any died. */
 int catalog_kill(struct catalog *catalog, uint64_t folder, const char *name, uint64_t below);
 
 struct census {

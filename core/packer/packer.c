@@ -20,12 +20,10 @@
 /* For unasked work: how much text is worth a first book, and another try. */
 enum { FIRST_BOOK_BYTES = 256 << 10, NEXT_BOOK_BYTES = 1 << 20 };
 
-/* Likewise: how much room is worth a pack of its own. It is a share of what is packed, within
- * bounds. */
+/* Likewise: how much room is worth a new pack. It is a share of what is packed, within bounds. */
 enum { WORTHWHILE_SHARE = 25, WORTHWHILE_LEAST = 128 << 10, WORTHWHILE_MOST = 4 << 20 };
 
-/* Packs are of equal weight, so that the last is not a scrap. A new one must fit beside its
- * parcels. */
+/* Packs weigh the same, so that the last is no scrap. A new one must fit beside its parcels. */
 static uint64_t next_weight(const struct packing *run, uint64_t left)
 {
     uint64_t weight = howmany(left, MAX(howmany(left, PACK_WEIGHT), 1));
@@ -95,8 +93,7 @@ static int prepare(struct packing *run)
     return 0;
 }
 
-/* Unasked work tries another book whenever the tree has doubled, or has been replaced twice over.
- */
+/* Unasked work tries another book when the tree has doubled, or has been replaced twice over. */
 static bool is_time_to_train(const struct packing *run)
 {
     const struct catalog *catalog = run->store->catalog;
@@ -107,8 +104,7 @@ static bool is_time_to_train(const struct packing *run)
                                     MAX(NEXT_BOOK_BYTES, 2 * catalog->trained_on);
 }
 
-/* In a large tree each pack adapts the book to itself. A small one does for that, and mounts
- * faster. */
+/* In a large tree each pack adapts the book, so a small book is enough, and it mounts faster. */
 size_t pack_sample_bytes(uint64_t tree_bytes)
 {
     return tree_bytes > 2ULL * PACK_WEIGHT ? SAMPLE_MAX_BYTES / 4 : 0;

@@ -74,8 +74,7 @@ int parcel_add(struct packing *run, struct parcel parcel, const char *name);
 /* Lets go of one that has been dealt with. */
 void parcel_end(struct parcel *parcel);
 
-/* Puts them in the order of a roll. Of a loose one and a member with the same name, the first
- * stays. */
+/* Puts them in a roll's order. Of a loose one and a member of the same name, the first stays. */
 void parcels_sort(struct packing *run);
 
 /* Close its descriptor with fd_close(), whether this fails or not. */

@@ -37,8 +37,7 @@ int folder_number(struct store *store, int dir, uint64_t parent, const char *nam
 /* The same for any real folder of the backing directory. */
 int folder_number_alone(struct store *store, int dir, uint64_t *number);
 
-/* Opens a folder that was found. Close its descriptor with fd_close(), whether this fails or not.
- */
+/* Opens a folder that was found. Close its descriptor with fd_close(), even if this fails. */
 int folder_open(struct store *store, const struct entry *entry, struct folder *folder);
 
 /* The same for the folder that holds `path`, and points *name at the last part of that. */

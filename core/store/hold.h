@@ -40,8 +40,7 @@ struct host {
     enum use_in_host (*show)(struct host *host, const struct entry *entry,
                              struct identity *identity);
 
-    /* With names locked. EAGAIN if a request is using the entry, E_IN_USE if a program may write to
-     * it. */
+    /* With names locked. EAGAIN if a request uses the entry, E_IN_USE if it may be written to. */
     int (*seize)(struct host *host, struct hold *hold, bool to_change);
     /* With names locked: the entry is now `now`, or has become the folder with this number. */
     void (*follow)(struct host *host, struct hold *hold, const struct entry *now);

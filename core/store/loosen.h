@@ -1,9 +1,9 @@
 /*
  * Making a packed entry loose, which no program can see.
  *
- *   build     makes it in the temporary folder; a folder comes with its note, and stays packed
- * inside publish   moves that to the entry's real parent, where it hides the member bury      kills
- * the member (twins.h)
+ *   build     makes it in the temporary folder; a folder gets its note, and stays packed inside
+ *   publish   moves that to the entry's real parent, where it hides the member
+ *   bury      kills the member (twins.h)
  *
  * Each step must be durable before the next. A kill at any point then leaves one form or both.
  */

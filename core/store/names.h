@@ -89,8 +89,7 @@ bool entry_is_spelled_so(const struct entry *entry);
 /* Opens what was found, with O_PATH or other flags. */
 int entry_open(const struct entry *entry, int flags);
 
-/* Call after a change in the entry's folder: unless it failed, one aside counts as a change of the
- * parent. */
+/* Call after changing an entry. If it is set aside and `error` is 0, its parent is touched. */
 void entry_changed(const struct entry *entry, int error);
 
 /* Gives a folder the present time, as a change of its entries does. */

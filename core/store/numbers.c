@@ -28,8 +28,7 @@ static uint64_t number_by_birth(const struct store *store, const struct entry *e
     return HASH_BASE + hash_bytes(bytes, sizeof bytes, entry->status.st_ino) % HASH_BASE;
 }
 
-/* Where the two times are equal, the last change was a real one. That saves a call in busy folders.
- */
+/* If the times are equal, the last change was a real one. That saves a call in busy folders. */
 struct timespec numbers_folder_ctime(int dir, const struct stat *status)
 {
     struct identity kept = {status->st_ctim, 0};

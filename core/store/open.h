@@ -21,8 +21,7 @@ int store_open_above(int dir);
 /* Peeks at the backing directory that `dir` is, or lies in. ENOENT if there is none. */
 int store_open_around(int dir, struct store **opened);
 
-/* For a reader of a whole backing directory: keeps to the folder that has this path in the mount.
- */
+/* For a reader of a whole backing directory: keeps to the folder with this path in the mount. */
 int store_narrow(struct store *store, const char *path);
 
 /*

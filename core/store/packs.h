@@ -1,5 +1,4 @@
-/* The packs of a backing directory as files: the layout that has them, and adding and dropping one.
- */
+/* The packs of a backing directory as files: their layout, and adding and dropping one. */
 #ifndef HUFFFS_PACKS_H
 #define HUFFFS_PACKS_H
 
@@ -8,8 +7,7 @@
 #define VERSION_LOOSE "1\n"
 #define VERSION_PACKED "2\n"
 
-/* Opens the catalog and the reader, if there are any. E_NO_PACK if `expected` and there are none.
- */
+/* Opens the catalog and the reader, if there are any. If not, E_NO_PACK where `expected`. */
 int packs_open(struct store *store, bool expected);
 
 /* The first pack of a run of packing that has not ended, or UINT64_MAX. */
@@ -21,8 +19,7 @@ uint64_t packs_begun(struct store *store);
 int packs_begin_run(struct store *store, uint64_t first_pack);
 void packs_end_run(struct store *store);
 
-/* Loads all packs, and writes damaged marks anew. One that cannot be read is told to the job too.
- */
+/* Loads all packs, and writes damaged marks anew. The job hears of each that cannot be read. */
 int packs_load_all(struct store *store, struct job *job);
 
 /* Gives the directory layout 2, unless it has that. */
@@ -40,8 +37,7 @@ int packs_save(struct store *store);
 /* A number that no pack has had, even in an older or newer copy of the directory. */
 uint64_t packs_new_number(const struct store *store);
 
-/* Takes over a pack that is loaded and durable in the temporary folder, and adds it, with all
- * members dead. */
+/* Adds a pack that is loaded, and durable in the temporary folder. All its members start dead. */
 int packs_commit(struct store *store, struct pack *pack);
 
 /* Deletes those that no live or held member needs, which takes no room. All must be loaded. */

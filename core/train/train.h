@@ -9,8 +9,7 @@
 int train_book(const struct sample *sample, bool words_only, struct job *job,
                struct book_file *file);
 
-/* The same in half the time, starting from a book for other text. It tells the job of no progress.
- */
+/* The same in half the time, starting from a book for other text. It reports no progress. */
 int train_adapt(const struct sample *sample, const struct codec *start, struct job *job,
                 struct book_file *file);
 

@@ -29,8 +29,7 @@ void relay_free(struct relay *relay);
 /* Takes up to `size` bytes of events. */
 ssize_t relay_take(struct relay *relay, uint8_t *to, size_t size);
 
-/* The command's end: passes on the events that have come whole. Returns 1 once it has the result.
- */
+/* The command's end: passes on the events that have come whole. Returns 1 at the result. */
 int relay_play(struct column *events, const struct task *task, struct job *job,
                struct task_result *result);
 

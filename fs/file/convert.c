@@ -170,8 +170,7 @@ int convert_packed(struct file *file, uint64_t keep_bytes)
         error = make_loose_from(mount, inode, &loosening);
         rwlock_release(&mount->names);
     }
-    /* A network filesystem would not open it again if it is deleted, so the file takes this
-     * descriptor. */
+    /* A network filesystem cannot reopen a deleted file, so the file takes this descriptor. */
     bool is_loose = !inode->member;
     int fd = is_loose ? fd_duplicate(loosening.temp.fd) : -1;
     store_temp_drop(&loosening.temp);

@@ -72,8 +72,7 @@ void file_unlock(struct file *file);
 
 /* The rest need the exclusive lock. */
 
-/* It does not look at the limit of descriptors; access_open() does. A packed file opens only to
- * read. */
+/* Unlike access_open(), it ignores the limit of descriptors. A packed file opens only to read. */
 int file_open_content(struct file *file, bool to_write);
 
 /* Gives the file a descriptor that is open for writing, which it takes over. */

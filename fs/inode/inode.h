@@ -92,8 +92,7 @@ struct content_facts {
     struct identity identity;
 };
 
-/* The same, but makes it if need be, with `facts`. It notes the entry's name, unless `parent` is
- * NULL. */
+/* The same, but makes it from `facts` if need be. With a `parent`, it notes the entry's name. */
 struct inode *inode_enter(struct mount *mount, struct inode *parent, const struct entry *entry,
                           const struct content_facts *facts);
 

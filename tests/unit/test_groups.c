@@ -1,5 +1,4 @@
-/* Wide blocks in a blob: each block of a group can change by itself, and costs the others nothing.
- */
+/* Wide blocks in a blob: each block of a group can change by itself, at no cost to the others. */
 #include "tests/support/rig.h"
 
 static const size_t two_groups = 2 * (size_t)WIDE_BYTES;
