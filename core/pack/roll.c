@@ -29,6 +29,7 @@ enum {
     LAYOUT,
     COLUMNS
 };
+_Static_assert((int)COLUMNS == ROLL_COLUMNS, "the format has so many");
 
 enum { NANOSECONDS = 1000000000 };
 

@@ -10,6 +10,7 @@
 enum {
     PACK_MAX_MEMBERS = 1 << 18,
     PACK_MAX_TEXT_BYTES = 1 << 29,
+    ROLL_COLUMNS = 20,
     ROLL_MAX_BYTES = 1 << 27, /* of its columns, decoded */
     MEMBER_MAX_BYTES = 1 << 24,
     MEMBER_MAX_XATTR_BYTES = 1 << 16,

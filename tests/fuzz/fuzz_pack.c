@@ -18,7 +18,7 @@
 /* make_seeds.c has these too. */
 #define PIECE_END "\xfe--\xfe"
 enum {
-    AS_COLUMNS = 1, /* 3 columns of the catalog, 19 of the roll, the book, the blocks */
+    AS_COLUMNS = 1, /* 3 columns of the catalog, those of the roll, the book, the blocks */
     AS_FILES = 2,   /* the catalog, the pack. With neither flag, those two before they are sealed */
     NO_CATALOG = 4,
     NO_MARKS = 8,
@@ -27,7 +27,7 @@ enum {
     NEWER_IS_GONE = 64,
 };
 
-enum { OLDER = 1, NEWER = 2, PAGE = 4096, MARKS_PAGES = 4, ROLL_COLUMNS = 19 };
+enum { OLDER = 1, NEWER = 2, PAGE = 4096, MARKS_PAGES = 4 };
 enum { MAX_MEMBERS = 16, MAX_READ_BYTES = 3 * BLOCK_BYTES };
 
 static char path[] = "pack-files-XXXXXX"; /* after a fault it stays, beside the input */

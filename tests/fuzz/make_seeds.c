@@ -108,7 +108,7 @@ static void save_books(void)
 /* fuzz_pack.c says how its input is laid out. */
 #define PIECE_END "\xfe--\xfe"
 enum { AS_COLUMNS = 1, AS_FILES = 2, NO_CATALOG = 4 };
-enum { PAGE = 4096, MARKS_PAGES = 4, ROLL_COLUMNS = 19 };
+enum { PAGE = 4096, MARKS_PAGES = 4 };
 
 static void put_piece(struct column *seed, const uint8_t *bytes, size_t size)
 {
