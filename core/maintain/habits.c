@@ -10,6 +10,7 @@
 
 enum { DAY = 24, LONGEST_PAUSE = 4 * DAY, MEMORY = 3 * LONGEST_PAUSE }; /* in resting times */
 enum { STRIKES = 2, SMALL_RUNS = 8, MAX_HABITS = 1 << 18, MAX_FILE_BYTES = 32 * MAX_HABITS };
+enum { TELLING_MEMBERS = 8 }; /* fewer say nothing of their folder */
 
 struct habit {
     struct table_link by_name;
@@ -93,34 +94,82 @@ bool habits_has_rested(struct habits *habits, int64_t changed, int64_t now)
     return is_due(habits, changed + habits->rest_ms, now);
 }
 
-/* A dead member of its name shows that an entry has been packed in vain. */
-static struct habit *find(struct store *store, struct habits *habits, const struct entry *entry,
-                          int64_t changed)
+/* A folder's own habit goes by the empty name. */
+static uint64_t key_of(uint64_t folder, const char *name)
 {
-    uint64_t key = hash_bytes(entry->name, strlen(entry->name), entry->folder);
+    return hash_bytes(name, strlen(name), folder);
+}
+
+static struct habit *find(const struct habits *habits, uint64_t key)
+{
     struct table_link *link = table_find(&habits->restless, key, 0);
-    if (link)
-        return CONTAINER_OF(link, struct habit, by_name);
+    return link ? CONTAINER_OF(link, struct habit, by_name) : NULL;
+}
+
+static bool is_short(const struct habits *habits, int64_t pause)
+{
+    return pause <= LONGEST_PAUSE * habits->rest_ms;
+}
+
+/* Notes a change that ended a pause, unless it is known already. Takes NULL. */
+static void note_change(struct habits *habits, struct habit *habit, int64_t changed, int64_t pause)
+{
+    if (!habit || changed <= habit->changed)
+        return;
+    habit->strikes = is_short(habits, pause) ? habit->strikes + 1 : 0;
+    habit->longest_pause = is_short(habits, pause) ? MAX(habit->longest_pause, pause) : 0;
+    habit->changed = changed;
+    habits->has_changed = true;
+}
+
+static void learn_from_part(struct habits *habits, const struct part *part, int64_t now)
+{
+    if (part->count < TELLING_MEMBERS || part->alive >= part->count / 2)
+        return;
+    int64_t oldest = now;
+    for (uint32_t i = 0; i < part->count; i++)
+        oldest = MIN(oldest, time_in_ms(member_attributes(&part->members[i]).ctime));
+    if (!is_short(habits, now - oldest))
+        return;
+    uint64_t key = key_of(part->folder, "");
+    struct habit *habit = find(habits, key);
+    note_change(habits, habit ? habit : add(habits, key, (struct habit){0}), oldest, now - oldest);
+}
+
+void habits_learn_folders(struct habits *habits, const struct catalog *catalog, int64_t now)
+{
+    for (size_t i = 0; i < catalog->count; i++)
+        for (size_t k = 0; catalog->packs[i]->loaded && k < catalog->packs[i]->part_count; k++)
+            learn_from_part(habits, &catalog->packs[i]->parts[k], now);
+}
+
+/* A dead member of its name shows that an entry has been packed in vain. */
+static struct habit *habit_of(struct store *store, struct habits *habits, const struct entry *entry,
+                              int64_t changed)
+{
+    uint64_t key = key_of(entry->folder, entry->name);
+    struct habit *habit = find(habits, key);
+    if (habit)
+        return habit;
     const struct member *member = catalog_find_any(store->catalog, entry->folder, entry->name);
     int64_t before = member ? time_in_ms(member_attributes(member).ctime) : changed;
-    return before < changed && changed - before <= LONGEST_PAUSE * habits->rest_ms
+    return before < changed && is_short(habits, changed - before)
                ? add(habits, key, (struct habit){.changed = before})
                : NULL;
+}
+
+static int64_t patience_with(const struct habit *habit)
+{
+    return habit && habit->strikes >= STRIKES ? habit->longest_pause * 3 / 2 : 0;
 }
 
 bool habits_allow_packing(struct store *store, struct habits *habits, const struct entry *entry,
                           int64_t changed, int64_t now)
 {
-    struct habit *habit = find(store, habits, entry, changed);
-    int64_t pause = habit ? changed - habit->changed : 0;
-    if (pause > 0) {
-        bool is_short = pause <= LONGEST_PAUSE * habits->rest_ms;
-        habit->strikes = is_short ? habit->strikes + 1 : 0;
-        habit->longest_pause = is_short ? MAX(habit->longest_pause, pause) : 0;
-        habit->changed = changed;
-        habits->has_changed = true;
-    }
-    int64_t patience = habit && habit->strikes >= STRIKES ? habit->longest_pause * 3 / 2 : 0;
+    struct habit *habit = habit_of(store, habits, entry, changed);
+    note_change(habits, habit, changed, habit ? changed - habit->changed : 0);
+    int64_t patience =
+        MAX(patience_with(habit), patience_with(find(habits, key_of(entry->folder, ""))));
     return is_due(habits, changed + MAX(patience, habits->rest_ms), now);
 }
 

@@ -3,7 +3,9 @@
  *
  * An entry must have *rested* before it is packed. One that has twice changed again soon after is
  * *restless*, and must rest half as long again as its longest pause. Entries are known by folder
- * and name, since builds and log rotation replace them. The list is kept in the file HABITS_FILE.
+ * and name, since builds and log rotation replace them. A folder is restless too if most of
+ * what was packed in it has twice gone again soon, as in a mail spool. All its entries then wait.
+ * The list is kept in the file HABITS_FILE.
  *
  * All periods are multiples of the resting time. Dates are in ms since 1970.
  */
@@ -27,6 +29,9 @@ struct habits {
 int habits_load(struct store *store, int64_t rest_ms, struct habits *habits);
 int habits_save(struct store *store, struct habits *habits);
 void habits_free(struct habits *habits);
+
+/* Looks for restless folders. Call it before dead packs are dropped. */
+void habits_learn_folders(struct habits *habits, const struct catalog *catalog, int64_t now);
 
 /* Whether something that changed then has rested by `now`. */
 bool habits_has_rested(struct habits *habits, int64_t changed, int64_t now);

@@ -90,6 +90,8 @@ static int prepare(struct packing *run)
     store->catalog->file_is_behind |= !store->catalog->was_packed;
     store->catalog->was_packed = true;
     packing_learn_groups(run);
+    if (run->work->habits)
+        habits_learn_folders(run->work->habits, store->catalog, time_in_ms(run->work->began));
     return 0;
 }
 

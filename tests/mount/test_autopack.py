@@ -108,6 +108,21 @@ def test_a_file_that_keeps_changing_is_left_loose_even_across_mounts(site):
     assert site.loose() == []
 
 
+def test_a_folder_that_files_only_pass_through_is_left_loose(site):
+    shell("mkdir new cur", site.mount("-o", "autopack=0.05").mnt)
+    loose = []
+    for day in range(5):
+        for number in range(40):
+            (site / f"new/{day}.{number}").write_bytes(b"mail")
+        time.sleep(0.8)
+        loose.append(len(list(site.backing.glob("new/*.hcz"))))
+        shell("mv new/* cur", site.mnt)
+    assert loose[0] == 0 and loose[3:] == [40, 40]
+    (site / "new/unread").write_bytes(b"mail")
+    settle(site)
+    assert site.loose() == []
+
+
 def test_a_trickle_does_not_make_a_pack_for_each_file(site):
     many_files(site.backing, 300)
     site.pack()
