@@ -70,6 +70,8 @@ struct parsing {
     struct arguments *arguments;
     unsigned actions; /* a bit for each that was named, but not by -c */
     bool has_c;
+    bool has_o_dash;
+    unsigned level; /* the digits so far, while more may follow */
 };
 
 static const char *file_or_standard(const char *name)
@@ -93,6 +95,14 @@ static bool take_action(struct parsing *parsing, int option)
         }
     }
     return false;
+}
+
+/* As with zstd, -19 is one number, and -0 is the default. */
+static void take_digit(struct parsing *parsing, int digit)
+{
+    unsigned level = parsing->level = MIN(parsing->level * 10 + (unsigned)(digit - '0'), 9);
+    parsing->arguments->command.effort =
+        level ? effort_from_number((level - 1) / 3) : EFFORT_NORMAL;
 }
 
 static int take_option(struct parsing *parsing, int option, char **argv)
@@ -126,6 +136,7 @@ static int take_option(struct parsing *parsing, int option, char **argv)
         break;
     case 'o':
         command->output = file_or_standard(optarg);
+        parsing->has_o_dash = !command->output;
         break;
     case 'k':
     case LONG_REMOVE:
@@ -139,12 +150,27 @@ static int take_option(struct parsing *parsing, int option, char **argv)
     case 'V':
         return print_version("hcz");
     default:
-        if (option >= '1' && option <= '9')
-            command->effort = effort_from_number((uint64_t)(option - '1') / 3);
+        if (option >= '0' && option <= '9')
+            take_digit(parsing, option);
         else if (!take_action(parsing, option))
             return option_error(option, argv);
     }
     return GO_ON;
+}
+
+static int take_options(struct parsing *parsing, int argc, char **argv)
+{
+    static const char letters[] = ":bcdlptzRrfkqvD:i:o:hV0123456789";
+    int status = GO_ON;
+    for (int option, before = optind;
+         status == GO_ON && (option = getopt_long(argc, argv, letters, long_options, NULL)) != -1;
+         before = optind) {
+        status = take_option(parsing, option, argv);
+        bool ends_word = optind != before && argv[optind - 1][0] == '-' && argv[optind - 1][1];
+        if (ends_word || option < '0' || option > '9')
+            parsing->level = 0;
+    }
+    return status;
 }
 
 /* -d beside -t or -l says nothing new. -c beside -d or -z is gzip's. */
@@ -157,6 +183,8 @@ static bool settle_action(struct parsing *parsing)
     enum action action = actions ? (enum action)__builtin_ctz(actions) : ACTION_COMPRESS;
     arguments->command.action = action;
     arguments->to_stdout |= parsing->has_c && actions;
+    arguments->to_stdout |=
+        parsing->has_o_dash && arguments->path_count > 0 && action <= ACTION_DECOMPRESS;
     arguments->has_bare_c = parsing->has_c && !arguments->to_stdout;
     return (actions & (actions - 1)) == 0 && !(arguments->to_stdout && action > ACTION_DECOMPRESS);
 }
@@ -170,6 +198,13 @@ static bool is_input(const char *path)
     return strcmp(path, "-") == 0 || (name_blob_stem(path) && !transfer_is_book(AT_FDCWD, path));
 }
 
+/* A pipe is not looked into, as that would disturb its writer. */
+static bool is_book_file(const char *path)
+{
+    struct stat status;
+    return stat(path, &status) == 0 && S_ISREG(status.st_mode) && transfer_is_book(AT_FDCWD, path);
+}
+
 static void find_book(struct arguments *arguments)
 {
     struct command *command = &arguments->command;
@@ -177,7 +212,8 @@ static void find_book(struct arguments *arguments)
         return;
     bool reads_blobs = command->action >= ACTION_DECOMPRESS && command->action <= ACTION_LIST;
     if (arguments->has_bare_c || command->action == ACTION_PRINT ||
-        (reads_blobs && !is_input(arguments->paths[1])))
+        (reads_blobs && !is_input(arguments->paths[1])) ||
+        (arguments->to_stdout && is_book_file(arguments->paths[1])))
         command->book = arguments->paths[--arguments->path_count];
 }
 
@@ -211,12 +247,7 @@ bool arguments_parse(int argc, char **argv, struct arguments *arguments, int *st
 {
     struct parsing parsing = {arguments, .actions = 0};
     *arguments = (struct arguments){0};
-    *status = GO_ON;
-    for (int option;
-         *status == GO_ON && (option = getopt_long(argc, argv, ":bcdlptzRrfkqvD:i:o:hV123456789",
-                                                   long_options, NULL)) != -1;)
-        *status = take_option(&parsing, option, argv);
-    if (*status != GO_ON)
+    if ((*status = take_options(&parsing, argc, argv)) != GO_ON)
         return false;
     arguments->paths = argv + optind;
     arguments->path_count = argc - optind;

@@ -22,6 +22,8 @@ int inspect_blobs(struct transfer *transfer, int fd, const char *name)
     struct usage usage = {0};
     uint64_t size = 0;
     int error = joined_scan(&joined, transfer, fd);
+    if (!error && command->action == ACTION_TEST && joined.count == 0 && !joined.may_be_a_mounts)
+        error = -E_EMPTY;
     if (!error)
         error = joined_measure(&joined, &size, &usage);
     if (!error && command->action == ACTION_TEST)

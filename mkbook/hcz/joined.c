@@ -10,6 +10,9 @@
 
 #include <stdlib.h>
 
+/* tar and dd fill the last record of a tape or pipe with zeros. */
+enum { TAR_RECORD_BYTES = 512 };
+
 /* Moves *at on to the next header, or to the end of the file. */
 static int skip_to_header(struct joined *joined, uint64_t *at)
 {
@@ -55,7 +58,8 @@ int joined_scan(struct joined *joined, const struct transfer *transfer, int fd)
             joined->has_strays = true;
             joined->may_be_a_mounts = !transfer->command->remove_input; /* or it may not */
         }
-        joined->has_strays |= at - (uint64_t)end > BLOB_MAX_PADDING;
+        bool ends_record = at == content_size(joined->bytes) && at % TAR_RECORD_BYTES == 0;
+        joined->has_strays |= at - (uint64_t)end > BLOB_MAX_PADDING && !ends_record;
     }
     return error;
 }

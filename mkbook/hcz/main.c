@@ -2,8 +2,10 @@
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "mkbook/hcz/arguments.h"
+#include "mkbook/hcz/transfer.h"
 #include "mkbook/make_book.h"
 
+#include <fcntl.h>
 #include <fts.h>
 #include <inttypes.h>
 #include <stdlib.h>
@@ -22,6 +24,23 @@ static int by_name(const FTSENT **a, const FTSENT **b)
 }
 
 /* Below a folder it takes the blobs, or to compress all other files. */
+static bool is_wanted(const struct command *command, const FTSENT *found)
+{
+    if (found->fts_level == 0)
+        return found->fts_info != FTS_D && found->fts_info != FTS_DP;
+    return found->fts_info == FTS_F &&
+           !name_blob_stem(found->fts_name) == command_compresses(command);
+}
+
+static bool has_packs(const struct command *command, const FTSENT *folder)
+{
+    int dir = open(folder->fts_accpath, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    bool has = dir >= 0 && (folder->fts_level == 0 || dir_has_store(dir)) &&
+               transfer_refuse_packed(command, dir, folder->fts_path);
+    fd_close(dir);
+    return has;
+}
+
 static int stream_tree(const struct command *command, char *path)
 {
     FTS *tree =
@@ -29,13 +48,14 @@ static int stream_tree(const struct command *command, char *path)
     int status = tree ? EXIT_SUCCESS : EXIT_FAILURE;
     if (!tree)
         complain("%s: %s", path, error_text(last_error()));
-    for (const FTSENT *found; tree && (found = fts_read(tree));) {
-        bool is_wanted = found->fts_level == 0 ||
-                         !name_blob_stem(found->fts_name) == command_compresses(command);
+    for (FTSENT *found; tree && (found = fts_read(tree));) {
         if (found->fts_info == FTS_DNR || found->fts_info == FTS_ERR || found->fts_info == FTS_NS) {
             complain("%s: %s", found->fts_path, error_text(-found->fts_errno));
             status = EXIT_FAILURE;
-        } else if (found->fts_info == FTS_F && is_wanted &&
+        } else if (found->fts_info == FTS_D && has_packs(command, found)) {
+            (void)fts_set(tree, found, FTS_SKIP);
+            status = EXIT_FAILURE;
+        } else if (is_wanted(command, found) &&
                    stream_file(*command, found->fts_path) != EXIT_SUCCESS) {
             status = EXIT_FAILURE;
         }

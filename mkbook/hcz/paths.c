@@ -3,7 +3,6 @@
 #include "core/base/fd.h"
 #include "core/base/path.h"
 #include "core/content/use.h"
-#include "core/store/open.h"
 #include "core/store/twins.h"
 #include "core/store/walk.h"
 #include "mkbook/hcz/joined.h"
@@ -96,29 +95,14 @@ static int code_pair(struct run *run, int dir, const char *from, int to_dir, con
     return error;
 }
 
-/* Its packed files would be left out, and the result could pass for the whole tree. */
-static bool refuse_packed(const struct command *command, int dir, const char *path)
-{
-    struct store *store;
-    if (command_compresses(command) || store_open_around(dir, &store) < 0)
-        return false;
-    bool is_packed = store->catalog && store->catalog->count > 0;
-    (void)store_close(store);
-    if (is_packed)
-        complain("%s: its backing directory has packs, which hcz does not read; use 'hufffs "
-                 "--decompress' or 'hufffs --cat'",
-                 path);
-    return is_packed;
-}
-
 static int visit(void *context, const struct entry *entry, const char *path)
 {
     struct run *run = context;
     const struct command *command = run->transfer.command;
     int below = S_ISDIR(entry->status.st_mode) ? entry_open(entry, O_PATH | O_DIRECTORY) : -1;
-    bool refused =
-        below >= 0 && dir_has_store(below) &&
-        (!transfer_may_change(command, below, path) || refuse_packed(command, below, path));
+    bool refused = below >= 0 && dir_has_store(below) &&
+                   (!transfer_may_change(command, below, path) ||
+                    transfer_refuse_packed(command, below, path));
     fd_close(below);
     if (refused)
         return -EBUSY;
@@ -187,7 +171,7 @@ int hcz_paths(const struct command *command)
     struct run run;
     run.failed = transfer_begin(&run.transfer, command, dir) < 0 ||
                  !transfer_may_change(command, dir, command->path) ||
-                 (!name && refuse_packed(command, dir, command->path));
+                 (!name && transfer_refuse_packed(command, dir, command->path));
     if (!run.failed && name)
         code_one(&run, dir, name, &status);
     else if (!run.failed)

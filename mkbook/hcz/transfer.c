@@ -116,6 +116,8 @@ void transfer_complain(struct transfer *transfer, const char *name, int error)
         complain("%s: %s; left as it is", name, error_text(error));
     else if (error == -E_STRAY)
         complain("%s: it holds bytes that belong to no blob; they were left out", name);
+    else if (error == -E_EMPTY)
+        complain("%s: it is empty; unless its file was too, writing it has failed", name);
     else if (error == -EEXIST)
         complain("%s: exists; give -f to replace it", name);
     else
@@ -141,12 +143,27 @@ void transfer_report(struct transfer *transfer, const char *name, int blob_fd)
     (void)content_close(content);
 }
 
+/* Even an empty file gets a header, or its blob would look like a write that failed. */
+static int write_empty_blob(struct transfer *transfer, int out)
+{
+    struct content *blob;
+    int error = content_open(fd_duplicate(out), CONTENT_BLOB,
+                             &(struct content_setup){.coder = transfer->coder}, &blob);
+    if (!error)
+        error = content_write(blob, 0, (const uint8_t *)"", 0);
+    if (!error)
+        error = content_commit(blob);
+    return first_error(error, content_close(blob));
+}
+
 int transfer_compress(struct transfer *transfer, int in, const char *name, int out)
 {
     struct content *source;
     int error = content_open(fd_duplicate(in), CONTENT_PLAIN, NULL, &source);
     if (!error)
-        error = content_copy(source, &transfer->scan, CONTENT_BLOB, transfer->coder, out);
+        error = content_size(source) == 0
+                    ? write_empty_blob(transfer, out)
+                    : content_copy(source, &transfer->scan, CONTENT_BLOB, transfer->coder, out);
     if (!error)
         transfer_report(transfer, name, out);
     (void)content_close(source);
@@ -175,6 +192,20 @@ bool transfer_may_change(const struct command *command, int dir, const char *pat
     else if (is_mounted)
         complain("%s: it is in a backing directory that is mounted; unmount that first", path);
     return !is_ours && !is_mounted;
+}
+
+bool transfer_refuse_packed(const struct command *command, int dir, const char *path)
+{
+    struct store *store;
+    if (command_compresses(command) || store_open_around(dir, &store) < 0)
+        return false;
+    bool is_packed = store->catalog && store->catalog->count > 0;
+    (void)store_close(store);
+    if (is_packed)
+        complain("%s: its backing directory has packs, which hcz does not read; use 'hufffs "
+                 "--decompress' or 'hufffs --cat'",
+                 path);
+    return is_packed;
 }
 
 int transfer_check_input(const struct command *command, int fd)

@@ -8,6 +8,7 @@
 #include "mkbook/hcz/hcz.h"
 
 enum { E_STRAY = EILSEQ }; /* an input holds bytes that belong to no blob */
+enum { E_EMPTY = ENOMSG }; /* or no bytes at all */
 
 struct transfer {
     const struct command *command;
@@ -42,6 +43,9 @@ void transfer_report(struct transfer *transfer, const char *name, int blob_fd);
  * our own folder. If not, it has said why.
  */
 bool transfer_may_change(const struct command *command, int dir, const char *path);
+
+/* Refuses to read a folder whose packed files would be left out, and says so. */
+bool transfer_refuse_packed(const struct command *command, int dir, const char *path);
 
 /* E_IN_USE if an input that is to be removed is in use. `fd` is our only descriptor of it. */
 int transfer_check_input(const struct command *command, int fd);

@@ -32,7 +32,9 @@ def test_files_go_there_and_back(sh, scratch, there, back):
     "cat a b | hcz | hcz -d", "cat a b | hcz - | hcz -d -", "cat a b | hcz -c - | hcz -dc",
     "hcz --stdout a b | hcz -cd", "hcz -zc a - < b | hcz -d --stdout -", "hcz a b; hcz -dc a.hcz b.hcz",
     "hcz a b; hcz -c -d a.hcz - < b.hcz", "hcz a b; mv a.hcz b.hcz d; hcz -dcr d",
-    "hcz --stdout a b > x; hcz -dc x"])
+    "hcz --stdout a b > x; hcz -dc x", "hcz a -o - | hcz -d; hcz b; hcz -df b.hcz -o -",
+    "mkbook a b -o k; hcz -c a k --stdout | hcz -d -D k; cat b",
+    "hcz --stdout a b | dd bs=10240 iflag=fullblock conv=sync status=none | hcz -d"])
 def test_streams(sh, script):
     assert sh(script).stdout == FILES["a"] + FILES["b"]
 
@@ -65,6 +67,23 @@ def test_testing_and_listing(sh, scratch, books):
     assert contents(scratch) == before
     flip(scratch / "both.hcz", len(before["both.hcz"]) - 9)
     assert "damaged" in sh("hcz --test both.hcz", status=1).errors
+
+
+def test_what_a_failed_write_leaves_does_not_pass_the_test(sh):
+    assert "empty" in sh(": > lost.hcz; hcz -t lost.hcz", status=1).errors
+    assert sh(": > e; hcz e; hcz -t e.hcz; cat e.hcz | hcz -d; hcz -dc lost.hcz").stdout == b""
+    assert "not a blob" in sh("hcz -tr <(echo junk)", status=1).errors
+
+
+@pytest.mark.parametrize("script", ["hcz -tr d", "hcz -dcr ."])
+def test_packs_are_not_passed_over_in_silence(sh, script):
+    assert "has packs" in sh(f"hufffs --pack d; {script}", status=1).errors
+
+
+@pytest.mark.parametrize("typed, meant", [("-12", "-9"), ("-k10", "-9"), ("-9 -1", "-1"), ("-1 -2", "-1"),
+                                          ("-1k2", "-1"), ("-0", "-6")])
+def test_levels_are_those_of_zstd(sh, typed, meant):
+    assert sh(f"hcz b {typed} --stdout").stdout == sh(f"hcz {meant} --stdout b").stdout
 
 
 def test_a_second_path_is_still_the_book(sh, scratch, books):
