@@ -223,10 +223,6 @@ static int take_mount_option(void *context, const char *option, int key, struct 
         (void)usage_error("decoder=%s is neither 'fast' nor 'avl'", value);
         return -1;
     }
-    if ((value = value_of(option, "subtype=")) && strcmp(value, "hufffs") != 0) {
-        (void)usage_error("%s is not possible: mounts are found by the type fuse.hufffs", option);
-        return -1;
-    }
     if ((value = value_of(option, "max_read=")))
         options->max_read = (unsigned)strtoul(value, NULL, 10);
     options->remount |= strcmp(option, "remount") == 0;

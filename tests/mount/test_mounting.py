@@ -129,10 +129,15 @@ def test_mistakes_are_one_line_and_change_nothing(site, books):
     for content, says in (b"", "empty"), (text(99), "not a book"), (books[0].read_bytes()[:-9], "cut"):
         bad.write_bytes(content)
         refused(site, *mount, "--book", bad, says=says)
-    for option in "cache=lots", "cache=-1", "decoder=x", "subtype=x", "nonsense":
+    for option in "cache=lots", "cache=-1", "decoder=x", "nonsense":
         refused(site, *mount, "-o", option, says=option, status=2)
     refused(site, *mount, "--nonsense", says="--help", status=2)
     refused(site, "hufffs", site.backing, says="mountpoint", status=2)
+
+
+def test_another_subtype_is_ignored_as_in_release_1(site):
+    site.mount("-o", "subtype=x")
+    assert run("findmnt", "-no", "FSTYPE", site.mnt).text == "fuse.hufffs\n"
 
 
 @needs_root
