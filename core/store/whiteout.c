@@ -39,7 +39,11 @@ int whiteout_begin(struct store *store, const struct entry *entry, struct temp *
     if (error)
         return error == -EPERM ? -EINVAL : error;
     (void)snprintf(note, sizeof note, "%ju/%s", (uintmax_t)folder.st_ino, entry->name);
-    error = check_call(symlinkat(note, store->folder, WHITEOUT_LINK));
+    struct entry place; /* its folder is made now, since the disk may have no room for one */
+    error = entry_prepare(entry->parent, entry->name, false, &place);
+    entry_close(&place);
+    if (!error)
+        error = check_call(symlinkat(note, store->folder, WHITEOUT_LINK));
     if (!error)
         error = fd_sync_dir(store->folder);
     return error ? whiteout_end(store, entry, mark, error) : 0;
@@ -49,6 +53,8 @@ int whiteout_end(struct store *store, const struct entry *entry, struct temp *ma
 {
     if (!error)
         error = move_mark_in(mark, entry->parent, entry->name);
+    if (error)
+        (void)unlinkat(entry->parent, PLAIN_FOLDER, AT_REMOVEDIR);
     (void)unlinkat(mark->dir, mark->name, 0);
     (void)unlinkat(store->folder, WHITEOUT_LINK, 0);
     return error;

@@ -232,6 +232,7 @@ static int resize(struct file *file, uint64_t size, bool will_close)
         error = file_wipe(file);
     if (error)
         return file_report(file, NULL, error);
+    struct privileges privileges = privileges_keep(file);
     commit_note_change(file);
     error = resize_content(file, size);
     if (!error && size == 0) {
@@ -239,7 +240,9 @@ static int resize(struct file *file, uint64_t size, bool will_close)
         if (had_content)
             file->inode->rewrite = REWRITE_EMPTIED;
     }
-    return finish_change(file, will_close, error);
+    error = finish_change(file, will_close, error);
+    privileges_restore(file, &privileges);
+    return error;
 }
 
 int data_truncate(struct file *file, uint64_t size)

@@ -43,8 +43,8 @@ static void op_init(void *context, struct fuse_conn_info *connection)
     mount->protocol_minor = connection->proto_minor;
     /*
      * The whole list, as several of libfuse's defaults are wrong for us. Left out, the kernel
-     * truncates for O_TRUNC itself, and always lists with status. It
-     * also waits for direct reads, and so can finish one that we cut short for lack of dirty pages.
+     * truncates for O_TRUNC itself, and always lists with status. It also waits for direct reads,
+     * and so can finish one that we cut short for lack of dirty pages.
      */
     connection->want = connection->capable &
                        (FUSE_CAP_ASYNC_READ | FUSE_CAP_WRITEBACK_CACHE | FUSE_CAP_READDIRPLUS |
@@ -57,6 +57,7 @@ static void op_init(void *context, struct fuse_conn_info *connection)
     mount->has_no_handles = mount->read_only && (connection->capable & no_handles) == no_handles;
     if (mount->read_only) /* with it, the kernel asks for a file's status again after each close */
         connection->want &= ~(unsigned)FUSE_CAP_WRITEBACK_CACHE;
+    mount->is_told_ctimes = connection->want & FUSE_CAP_WRITEBACK_CACHE;
     connection->max_read = mount->max_read; /* libfuse ends the session if the two differ */
     connection->max_write = DATA_MAX_REQUEST_BYTES;
     connection->max_background = BACKGROUND_REQUESTS;

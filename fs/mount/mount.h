@@ -40,6 +40,7 @@ struct mount {
     dev_t device; /* of the mount itself */
     bool read_only;
     atomic_bool has_no_handles; /* it is read-only, and opening a file takes no request */
+    atomic_bool is_told_ctimes; /* of regular files, since the kernel has a writeback cache */
     bool syncs_folders;         /* after each change in one */
     unsigned max_read;
     atomic_uint protocol_minor; /* of the kernel's FUSE */

@@ -134,11 +134,19 @@ static int set_mode(struct target *target, mode_t mode)
     return error;
 }
 
+static int set_owner(struct target *target, const struct attr_change *change)
+{
+    struct meta_kept kept;
+    bool keeps = change->keeps_privileges && meta_keep(target->fd, &kept) == 0;
+    int error = check_call(fchownat(target->fd, "", change->uid, change->gid, AT_EMPTY_PATH));
+    if (keeps)
+        meta_restore(target->fd, &kept);
+    return error;
+}
+
 static int apply(struct target *target, const struct attr_change *change, struct timespec mtime)
 {
-    int error = 0;
-    if (change->uid != (uid_t)-1 || change->gid != (gid_t)-1)
-        error = check_call(fchownat(target->fd, "", change->uid, change->gid, AT_EMPTY_PATH));
+    int error = attr_sets_owner(change) ? set_owner(target, change) : 0;
     if (!error && change->sets_mode)
         error = set_mode(target, change->mode);
     if (!error && attr_sets_times(change))

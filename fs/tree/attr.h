@@ -13,6 +13,7 @@ struct attr_change {
     bool sets_size;
     bool sets_mode;
     bool sets_ctime;
+    bool keeps_privileges; /* setuid, setgid and capabilities, in spite of a new owner */
     uint64_t size;
     mode_t mode;
     uid_t uid;                /* or -1 */
@@ -20,6 +21,11 @@ struct attr_change {
     struct timespec times[2]; /* as for utimensat() */
     struct timespec ctime;
 };
+
+static inline bool attr_sets_owner(const struct attr_change *change)
+{
+    return change->uid != (uid_t)-1 || change->gid != (gid_t)-1;
+}
 
 static inline bool attr_sets_times(const struct attr_change *change)
 {

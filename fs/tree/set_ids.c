@@ -10,13 +10,21 @@ static enum cause cause_of(const struct inode *inode, const struct attr_change *
 {
     if (S_ISDIR(inode->type) || change->sets_mode)
         return BY_NOTHING;
-    if (change->uid != (uid_t)-1 || change->gid != (gid_t)-1)
+    if (attr_sets_owner(change))
         return BY_CHOWN;
     if (change->sets_size)
         return BY_WRITING;
     if (attr_sets_times(change))
         return BY_NOTHING;
     return change->sets_ctime || !S_ISREG(inode->type) ? BY_CHOWN : BY_WRITING;
+}
+
+/* overlayfs gives its copy of a file an owner last, and unlike chown() sets no ctime with it. */
+static bool is_copy_up(const struct mount *mount, const struct inode *inode,
+                       const struct attr_change *change)
+{
+    return mount->is_told_ctimes && S_ISREG(inode->type) && attr_sets_owner(change) &&
+           !change->sets_ctime;
 }
 
 static bool may_keep_setgid(const struct caller *caller, gid_t group)
@@ -36,7 +44,8 @@ int set_ids_review(struct mount *mount, struct inode *inode, const struct caller
                    struct attr_change *change)
 {
     enum cause cause = cause_of(inode, change);
-    if (cause == BY_NOTHING)
+    change->keeps_privileges = is_copy_up(mount, inode, change);
+    if (cause == BY_NOTHING || change->keeps_privileges)
         return 0;
     struct stat status;
     int error = attr_get_stored(mount, inode, &status);

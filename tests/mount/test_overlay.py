@@ -4,9 +4,11 @@ import ctypes
 import errno
 import os
 import stat
+import struct
 
 import pytest
-from harness import BLOCK, contents, each_call, fails, many_files, needs_root, run, shell, text, wait_for
+from harness import (BLOCK, contents, each_call, fails, fill, many_files, needs_root, run, shell, text,
+                     wait_for)
 
 libc = ctypes.CDLL(None, use_errno=True)
 AT_FDCWD, RENAME_NOREPLACE, RENAME_WHITEOUT = -100, 1, 4
@@ -90,6 +92,20 @@ def test_a_rename_leaves_a_whiteout(site, name):
     site.check()
 
 
+def test_a_rename_that_has_no_room_for_its_whiteout_changes_nothing(site, make_disk):
+    make_disk("ext4", site.backing, "-m0")
+    (site.mount() / "f.hcz").write_bytes(b"text")
+    (site / "first").touch()
+    assert rename(site / "first", site / "second") == 0
+    run("hufffs", "--sync", site.mnt)
+    fill(site.backing)
+    shell("for n in {1..999}; do mkdir lost+found/$n || exit 0; done; false", site.backing)
+    assert rename(site / "f.hcz", site / "moved") == errno.ENOSPC
+    site.remount()
+    assert (site / "f.hcz").read_bytes() == b"text" and not (site / "moved").exists()
+    site.unmount()
+
+
 @pytest.mark.parametrize("folder", [".", "d"])
 def test_a_kill_leaves_the_file_or_its_whiteout(site, fault, folder):
     for call in each_call():
@@ -132,3 +148,27 @@ def test_it_is_the_upper_layer_of_overlayfs(site):
             run("umount", merged)
         assert is_whiteout(site / "upper/d0/e0/f6")
         site.remount()
+
+
+@needs_root
+def test_a_file_that_overlayfs_copies_up_keeps_its_privileges(site):
+    lower, merged = site.scratch / "lower", site.scratch / "merged"
+    low_ports = struct.pack("<5I", 2 << 24, 1 << 10, 0, 0, 0)
+    shell("mkdir lower merged", site.scratch)
+    for name in "touched", "given":
+        (lower / name).write_bytes(text(999))
+        os.chown(lower / name, 5, 6)
+        (lower / name).chmod(0o6755)
+        os.setxattr(lower / name, "security.capability", low_ports)
+    shell("mkdir upper work", site.mount().mnt)
+    run("mount", "-t", "overlay", "overlay", merged, "-o",
+        f"lowerdir={lower},upperdir={site / 'upper'},workdir={site / 'work'}")
+    try:
+        shell("touch -h touched; chown 7 given", merged)
+    finally:
+        run("umount", merged)
+    for _ in site.twice():
+        assert (site / "upper/touched").stat().st_mode == 0o106755
+        assert (site / "upper/given").stat().st_mode == 0o100755
+        assert os.getxattr(site / "upper/touched", "security.capability") == low_ports
+        fails(errno.ENODATA, os.getxattr, site / "upper/given", "security.capability")
