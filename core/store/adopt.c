@@ -21,6 +21,7 @@ struct pass {
     awkward_visitor *visit;
     void *context;
     char holder[32];
+    closed_visitor *on_closed; /* may be NULL */
 };
 
 /* It sees the names that are really there, and each entry after all that lies below it. */
@@ -29,6 +30,9 @@ static int walk_raw(const struct pass *pass, int dir, const char *prefix, unsign
 {
     struct names names = {0};
     int error = depth > WALK_MAX_DEPTH ? -ENAMETOOLONG : names_list_raw(dir, &names);
+    if (!error && names.count > 0 && faccessat(dir, ".", X_OK, AT_EACCESS) < 0)
+        error = last_error();
+    bool is_closed = error == -EACCES;
     for (size_t i = 0; i < names.count && !error; i++) {
         const char *name = names.items[i];
         struct stat status;
@@ -45,9 +49,10 @@ static int walk_raw(const struct pass *pass, int dir, const char *prefix, unsign
         fd_close(S_ISDIR(status.st_mode) ? below : -1);
         free(path);
     }
-    bool is_unlisted = names.count == 0;
     names_free(&names);
-    return error == -EACCES && is_unlisted ? 0 : error;
+    if (is_closed)
+        return pass->on_closed ? pass->on_closed(prefix) : 0;
+    return error;
 }
 
 static bool is_awkward(const struct pass *pass, int dir, const char *name, mode_t mode)
@@ -67,9 +72,11 @@ static bool is_holder(const struct pass *pass, int dir, const char *name, mode_t
     return S_ISDIR(mode) && strcmp(name, pass->holder) == 0;
 }
 
-int adopt_find(const struct store *store, const char *prefix, awkward_visitor *visit, void *context)
+int adopt_find(const struct store *store, const char *prefix, awkward_visitor *visit, void *context,
+               closed_visitor *on_closed)
 {
-    return walk_raw(&(struct pass){is_awkward, visit, context, ""}, store->root, prefix, 0, false);
+    return walk_raw(&(struct pass){is_awkward, visit, context, "", on_closed}, store->root, prefix,
+                    0, false);
 }
 
 int adopt_begin(struct store *store)

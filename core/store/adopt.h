@@ -14,9 +14,12 @@
 /* Gets the path of an entry, and the folder that holds it. An error ends the walk. */
 typedef int awkward_visitor(void *context, int dir, const char *name, const char *path);
 
-/* Changes nothing, and passes over what cannot be listed. Paths start with `prefix`. */
-int adopt_find(const struct store *store, const char *prefix, awkward_visitor *visit,
-               void *context);
+/* The same for a folder that we may not look into. */
+typedef int closed_visitor(const char *path);
+
+/* Changes nothing. Paths start with `prefix`. `on_closed` may be NULL. */
+int adopt_find(const struct store *store, const char *prefix, awkward_visitor *visit, void *context,
+               closed_visitor *on_closed);
 
 /* Only writes the note. The store may be one that peeks. */
 int adopt_begin(struct store *store);

@@ -44,7 +44,7 @@ static int name_blob(void *context, int dir, const char *name, const char *path)
 static void name_blobs(const struct store *store, const char *path)
 {
     uint64_t count = 0;
-    (void)adopt_find(store, path, name_blob, &count);
+    (void)adopt_find(store, path, name_blob, &count, NULL);
     if (count > MOST_NAMED)
         complain("so are %" PRIu64 " more files that end in " BLOB_SUFFIX, count - MOST_NAMED);
 }
@@ -66,10 +66,20 @@ static int examine(void *has_awkward, int dir, const char *name, const char *pat
     return 0;
 }
 
+/* Its names could not be kept later, when the tree is a backing directory. */
+static int refuse_closed(const char *path)
+{
+    if (strcmp(basename(path), "lost+found") == 0)
+        return 0;
+    complain("%s: cannot look into it, so nothing was packed; change its mode, or run this as root",
+             path);
+    return -E_SAID;
+}
+
 static bool adopt(struct store *store, const char *path)
 {
     bool has_awkward = false;
-    int error = adopt_find(store, path, examine, &has_awkward);
+    int error = adopt_find(store, path, examine, &has_awkward, refuse_closed);
     if (!error && has_awkward)
         error = adopt_begin(store);
     if (error && error != -E_SAID)

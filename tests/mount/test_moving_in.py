@@ -70,6 +70,20 @@ def test_nothing_is_moved_unless_all_can_be(site):
     assert snapshot(site.mount().mnt) == before
 
 
+@needs_root
+@pytest.mark.parametrize("mode", [0, 0o600])
+def test_a_closed_folder_keeps_its_names_for_the_second_run(site, mode):
+    shutil.copy(BUILD / "hufffs", site.scratch)
+    make_awkward(site.backing)
+    shell(f"chown -hR {NOBODY}:{NOBODY} .; chmod {mode:o} d", site.backing)
+    before = contents(site.backing)
+    assert "d: cannot look" in run(site.scratch / "hufffs", "--pack", site.backing, status=1,
+                                   **as_user()).errors
+    (site.backing / "d").chmod(0o755)
+    run(site.scratch / "hufffs", "--pack", site.backing, **as_user())
+    assert contents(site.mount().mnt) == before
+
+
 def test_pack_refuses_what_it_cannot_keep(fs):
     (fs.scratch / "tree/@hufffs").mkdir(parents=True)
     (fs.scratch / "tree/@hufffs/mine").touch()
