@@ -157,7 +157,9 @@ static int compress_the_rest(struct work *work)
     if (habits && book == habits->recoded_with)
         since = MAX(since, habits->recoded_until);
     int result = compress_changed(work, since);
-    if (result < 0 || work->job->failures > 0 || work->left > 0 || !work_is_whole(work))
+    /* Unasked work moves on regardless, or one open file would have it redo all others for ever. */
+    bool is_complete = habits || (work->job->failures == 0 && work->left == 0);
+    if (result < 0 || !is_complete || !work_is_whole(work))
         return MIN(result, 0);
     if (habits) {
         habits->recoded_until = (uint64_t)(time_in_ms(work->began) - habits->rest_ms - 1);

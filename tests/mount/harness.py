@@ -277,7 +277,8 @@ class Site:
 
     def loose(self):
         """The paths in the backing directory that are not ours."""
-        paths = (path.relative_to(self.backing) for path in self.backing.rglob("*"))
+        paths = (Path(folder, name).relative_to(self.backing)
+                 for folder, folders, files in os.walk(self.backing) for name in folders + files)
         return sorted(str(path) for path in paths if "@hufffs" not in path.parts)
 
     def descriptors(self):

@@ -1,5 +1,6 @@
 """-o autopack."""
 
+import base64
 import fcntl
 import os
 import time
@@ -133,6 +134,26 @@ def test_a_trickle_does_not_make_a_pack_for_each_file(site):
         time.sleep(0.16)
         seen |= set(site.packs())
     assert len(seen) <= 14 and len(site.packs()) <= 3
+
+
+def test_an_open_file_does_not_make_it_try_the_others_again(site):
+    def written():
+        return int(Path(f"/proc/{site.daemon.pid}/io").read_text().split("wchar:")[1].split()[0])
+
+    def let_it_pass():
+        os.utime(site.mnt)
+        time.sleep(0.6)
+        wait_for(lambda: site.stats()["daemon"]["doing"] == "idle", 60)
+
+    site.pack()
+    with open(site.mount("-o", SOON) / "pid", "wb", buffering=0) as held:
+        held.write(b"1")
+        (site / "large").write_bytes(base64.b64encode(noise(MIB)))
+        for _ in range(2):
+            let_it_pass()
+        before = written()
+        let_it_pass()
+        assert written() - before < MIB / 2
 
 
 def test_an_idle_mount_wakes_no_thread(site, fault):
