@@ -84,10 +84,9 @@ static int clear_twins(void *context, const struct entry *entry, const char *pat
     struct entry twin;
     if (twin_find(entry, &twin) < 0)
         return is_out_of_bounds(plan->work, entry) ? WALK_SKIP : job_advance(plan->work->job, 0);
-    bool under_way = entry_is_blob(&twin) && !entry_is_blob(entry) && twin.status.st_nlink > 1 &&
-                     twin_is_equal(plan->work->store, entry, &twin);
     entry_close(&twin);
-    int error = under_way ? 0 : work_dismiss_twins(plan->work, entry);
+    int error =
+        twin_is_new_form(plan->work->store, entry) ? 0 : work_dismiss_twins(plan->work, entry);
     return error ? fail(plan, path, error) : 0;
 }
 

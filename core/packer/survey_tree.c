@@ -114,7 +114,8 @@ static bool is_packable(const struct survey *survey, const struct entry *entry, 
 {
     const struct stat *status = &entry->status;
     return !survey->current->is_closed && status->st_nlink == 1 && size <= PACKED_FILE_MAX_BYTES &&
-           parcel_is_allowed(survey->run, status, NULL);
+           parcel_is_allowed(survey->run, status, NULL) &&
+           !twin_is_new_form(survey->run->store, entry);
 }
 
 static bool has_twin(struct store *store, const struct entry *entry, bool loose_too)

@@ -66,6 +66,17 @@ bool twin_is_equal(struct store *store, const struct entry *entry, const struct 
     return equal;
 }
 
+bool twin_is_new_form(struct store *store, const struct entry *entry)
+{
+    struct entry twin;
+    if (entry_is_blob(entry) || twin_find(entry, &twin) < 0)
+        return false;
+    bool is =
+        entry_is_blob(&twin) && twin.status.st_nlink > 1 && twin_is_equal(store, entry, &twin);
+    entry_close(&twin);
+    return is;
+}
+
 /* The mtimes guard against an old note in a backup, where the entry may be the stale one. */
 bool twin_is_void(struct store *store, const struct entry *entry, const struct entry *twin)
 {

@@ -7,8 +7,8 @@ import shutil
 import time
 
 import pytest
-from harness import (BUILD, NOBODY, append, as_user, book_id, contents, disk_bytes, fails, fill, make_tree,
-                     many_files, needs, needs_root, noise, run, shell, snapshot, text)
+from harness import (BUILD, FAULTY, NOBODY, append, as_user, book_id, clear, contents, disk_bytes, each_call,
+                     fails, fill, make_tree, many_files, needs, needs_root, noise, run, shell, snapshot, text)
 
 MIB = 1 << 20
 
@@ -361,3 +361,16 @@ def test_hcz_does_not_take_the_blobs_for_the_whole_tree(site):
     for path in site.backing, site.backing / "backing":
         assert "has packs" in run("hcz", "-d", "-R", path, status=1).errors
     assert "files:    1\n" in run("mkbook", "-v", "-R", site.backing).errors
+
+
+def test_a_kill_does_not_part_hard_links(site, fault, books):
+    for call in each_call():
+        clear(site.backing)
+        shell("seq 999 > a; ln a b", site.backing)
+        fault.arm(call)
+        done = run(FAULTY, "--pack", site.backing, "--book", books[0], env=fault.environment, status=None)
+        site.pack("--book", books[0])
+        assert site.loose() == ["a.hcz", "b.hcz"] and (site.backing / "a.hcz").stat().st_nlink == 2
+        if done.returncode == 0:
+            break
+    assert call > 20
