@@ -23,10 +23,14 @@ int store_open_content(struct store *store, int fd, enum content_kind kind,
     return open_with(store, store->coder, fd, kind, status, content);
 }
 
+/* Under a mount, the name may lead to another file by now. */
 static int force_open(const struct entry *entry, int flags)
 {
+    struct stat status;
     int path_fd = entry_open(entry, O_PATH);
-    int fd = path_fd < 0 ? path_fd : meta_force_open(path_fd, flags);
+    int fd = path_fd < 0 ? path_fd : check_call(fstat(path_fd, &status));
+    if (path_fd >= 0 && fd == 0)
+        fd = same_inode(&status, &entry->status) ? meta_force_open(path_fd, flags) : -E_CHANGED;
     fd_close(path_fd);
     return fd;
 }

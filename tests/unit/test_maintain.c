@@ -329,6 +329,18 @@ static void the_writing_book_changes_under_an_open_file(void **state)
     assert_int_equal(assert_whole(tree), FILES);
 }
 
+static void a_file_that_has_taken_the_name_is_not_opened_for_a_change(void **state)
+{
+    struct tree *tree = *state;
+    struct store *store = tree->store;
+    struct entry entry;
+    struct content *content;
+    assert_ok(folder_find(store, store->top, "a", &entry));
+    assert_ok(renameat(store->root, "b", store->root, "a"));
+    assert_int_equal(store_change_entry(store, store->coder, &entry, &content), -E_CHANGED);
+    entry_close(&entry);
+}
+
 #define on_tree(test) cmocka_unit_test_setup_teardown(test, make_tree, remove_tree)
 
 int main(void)
@@ -340,6 +352,7 @@ int main(void)
         on_tree(packing_keeps_to_one_thread_and_can_be_cancelled_anywhere),
         cmocka_unit_test(a_cancelled_job_still_counts_its_failures),
         on_tree(the_writing_book_changes_under_an_open_file),
+        on_tree(a_file_that_has_taken_the_name_is_not_opened_for_a_change),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
