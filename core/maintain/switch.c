@@ -26,6 +26,11 @@ static int publish(struct planned *file, const struct site *site)
     return conversion_publish(&file->conversion, &site->old, site->has_other);
 }
 
+static int verify(struct planned *file, const struct site *site)
+{
+    return site->has_other ? conversion_check(&file->conversion, &site->old) : -ENOENT;
+}
+
 static int retire(struct planned *file, const struct site *site)
 {
     int error = site->has_other ? conversion_retire(&file->conversion, &site->old) : -ENOENT;
@@ -101,8 +106,10 @@ static int take_step(struct switching *run, struct planned *file, name_step *ste
     int error = hold_file(run->work, file, &hold, &dir);
     if (error)
         (void)fail(run->work, file, 0, error);
-    else
-        step_at_each_name(run->work, file, step);
+    /* All its names must go over together, and a folder may have moved with one of them. */
+    if (step == retire && file->paths.count > 1)
+        step_at_each_name(run->work, file, verify);
+    step_at_each_name(run->work, file, step);
     if (!file->failed && (step == retire || file->kind == run->kind)) {
         conversion_end(&file->conversion);
         if (run->kind == CONTENT_BLOB)
@@ -145,7 +152,7 @@ static int recode_one(struct work *work, struct planned *file)
                                 &(struct scan){.threads = work->job->threads, .job = work->job});
     }
     if (!error) {
-        keep_identity(file, &hold);
+        (void)ctime_store(hold.entry.blob_fd, file->identity, false);
         work->files++;
     }
     error = first_error(error, hold_release(&hold));

@@ -56,7 +56,7 @@ struct host {
      * A walk can miss what is moved or made loose meanwhile, so the host can list those entries.
      * `revisit` calls back for each that it has listed since the last time, and returns 1. If
      * there is none, it calls back with the content of each open file that has no name, and returns
-     * 0.
+     * 0 unless more were listed meanwhile.
      */
     void (*watch_moves)(struct host *host, bool watches);
     int (*revisit)(struct host *host, revisitor *visit, void *context);

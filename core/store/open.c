@@ -27,10 +27,10 @@
 
 bool store_owns_name(const char *name)
 {
-    static const char *const own[] = {VERSION_FILE,  LOCK_FILE,      CURRENT_FILE,  MARKER_FILE,
-                                      LEAVING_FILE,  REPLACING_LINK, RECODING_LINK, WHITEOUT_LINK,
-                                      ADOPTING_LINK, ADOPTED_LINK,   TEMP_FOLDER,   KEPT_FOLDER,
-                                      CATALOG_FILE,  PACKS_FOLDER,   PACKING_LINK,  HABITS_FILE};
+    static const char *const own[] = {
+        VERSION_FILE,  LOCK_FILE,     CURRENT_FILE,  MARKER_FILE,  LEAVING_FILE, REPLACING_LINK,
+        RECODING_LINK, WHITEOUT_LINK, ADOPTING_LINK, ADOPTED_LINK, TEMP_FOLDER,  KEPT_FOLDER,
+        CATALOG_FILE,  PACKS_FOLDER,  PACKING_LINK,  HABITS_FILE,  HOME_FILE};
     for (size_t i = 0; i < COUNT_OF(own); i++)
         if (strcmp(name, own[i]) == 0)
             return true;

@@ -7,6 +7,7 @@
 #include "core/pack/catalog_file.h"
 #include "core/store/held.h"
 #include "core/store/hold.h"
+#include "core/store/numbers.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -32,6 +33,8 @@ int packs_open(struct store *store, bool expected)
         return 0;
     if (error)
         return error == -ENOENT || error == -E_DAMAGED ? -E_NO_PACK : error;
+    if (!numbers_are_at_home(store))
+        catalog->numbered_since = 0;
     store->catalog = catalog;
     return make_reader(store, catalog);
 }
@@ -109,7 +112,7 @@ static int start_catalog(struct store *store)
     struct catalog *catalog = catalog_new();
     int error =
         catalog ? first_error(packs_skip_numbers(catalog), make_reader(store, catalog)) : -ENOMEM;
-    if (error) {
+    if (error || (error = numbers_note_home(store))) {
         catalog_free(catalog);
         return error;
     }

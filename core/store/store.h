@@ -19,6 +19,7 @@
 #define MARKER_FILE "unclean"
 #define REPLACING_LINK "replacing"
 #define RECODING_LINK "recoding"
+#define HOME_FILE "home"
 #define PACKING_LINK "packing"
 #define WHITEOUT_LINK "whiteout"
 #define ADOPTING_LINK "adopting"

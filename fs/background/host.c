@@ -46,11 +46,9 @@ static enum use_in_host show(struct host *host, const struct entry *entry,
     struct inode *inode = inode_find(mount, entry);
     pthread_mutex_lock(&mount->lock);
     enum use_in_host use = inode ? use_of(inode) : HOST_UNUSED;
+    struct file_id id = {entry->status.st_dev, entry->status.st_ino, identity->number};
     if (identity->number)
-        identity->number =
-            inode ? inode->shown
-                  : shown_number(mount, (struct file_id){entry->status.st_dev, entry->status.st_ino,
-                                                         identity->number});
+        identity->number = shown_to_keep(mount, inode ? inode->shown : shown_number(mount, id));
     if (inode && S_ISREG(inode->type) && inode->has_ctime)
         identity->ctime = inode->ctime;
     pthread_mutex_unlock(&mount->lock);
@@ -215,6 +213,19 @@ static int visit_deleted(struct mount *mount, revisitor *visit, void *context)
     return error;
 }
 
+/* With names locked, so that no link is half made. */
+static bool has_moves(struct host *host)
+{
+    struct mount *mount = mount_of(host);
+    lock_names(host);
+    pthread_mutex_lock(&mount->lock);
+    bool has = mount->moves->count > 0 || mount->moves->error;
+    pthread_mutex_unlock(&mount->lock);
+    unlock_names(host);
+    return has;
+}
+
+/* A nameless file may get a name just before its turn, so moves are looked for once more. */
 static int revisit(struct host *host, revisitor *visit, void *context)
 {
     struct mount *mount = mount_of(host);
@@ -225,7 +236,7 @@ static int revisit(struct host *host, revisitor *visit, void *context)
     if (!error && moves.count == 0)
         error = visit_deleted(mount, visit, context);
     drop_moves(mount, moves);
-    return first_error(error, moves.count > 0);
+    return first_error(error, moves.count > 0 || has_moves(host));
 }
 
 void host_start(struct mount_host *host, struct mount *mount)

@@ -10,6 +10,7 @@
 #include "core/store/entry_content.h"
 #include "fs/file/loss.h"
 #include "fs/inode/locate.h"
+#include "fs/inode/shown.h"
 #include "fs/mount/log.h"
 #include "fs/mount/stir.h"
 
@@ -193,7 +194,8 @@ void file_store_ctime(struct file *file)
     assert_exclusive(&file->lock);
     pthread_mutex_lock(&mount->lock);
     bool stores = file->owes_ctime && inode_is_coded(inode) && inode->has_ctime && inode->findable;
-    struct identity identity = {inode->ctime, inode->keeps_number ? inode->shown : 0};
+    struct identity identity = {inode->ctime,
+                                inode->keeps_number ? shown_to_keep(mount, inode->shown) : 0};
     pthread_mutex_unlock(&mount->lock);
     file->owes_ctime = false;
     if (!stores || mount->read_only)

@@ -40,8 +40,11 @@ int inodes_init(struct mount *mount)
     (void)!getrandom(&mount->last_generation, sizeof mount->last_generation, 0);
     if (table_init(&mount->inodes) < 0 || shown_init(mount) < 0)
         return -ENOMEM;
+    struct store *store = mount->store;
+    const struct entry top = {.dir = store->root, .blob_fd = -1, .status = store->root_status};
+    uint64_t number = numbers_identify(store, &top).number;
     pthread_mutex_lock(&mount->lock);
-    mount->root = new_inode(mount, &mount->store->root_status, CONTENT_PLAIN, 0);
+    mount->root = new_inode(mount, &store->root_status, CONTENT_PLAIN, number);
     pthread_mutex_unlock(&mount->lock);
     if (!mount->root)
         return -ENOMEM;
@@ -262,6 +265,17 @@ void inode_drop(struct mount *mount, struct inode *inode, uint64_t holds)
     }
 }
 
+static void add_move(struct mount *mount, struct inode *inode)
+{
+    struct moves *moves = mount->moves;
+    if (!moves || moves->error ||
+        (moves->error = array_reserve(&moves->inodes, &moves->capacity, moves->count + 1,
+                                      sizeof(struct inode *))))
+        return;
+    moves->inodes[moves->count++] = inode;
+    inode->holds++;
+}
+
 void inode_remove_name(struct mount *mount, struct inode *inode, struct inode *parent,
                        const char *name, int pin, bool last_link)
 {
@@ -277,6 +291,8 @@ void inode_remove_name(struct mount *mount, struct inode *inode, struct inode *p
     }
     if (last_link)
         make_unfindable(mount, inode);
+    else if (inode->names) /* a walk may be on its way to the name that has gone */
+        add_move(mount, inode);
     pthread_mutex_unlock(&mount->lock);
     fd_close(pin);
     if (removed)
@@ -289,17 +305,6 @@ void inode_pin(struct mount *mount, struct inode *inode, int pin)
     pthread_mutex_lock(&mount->lock);
     inode->pin = pin;
     pthread_mutex_unlock(&mount->lock);
-}
-
-static void add_move(struct mount *mount, struct inode *inode)
-{
-    struct moves *moves = mount->moves;
-    if (!moves || moves->error ||
-        (moves->error = array_reserve(&moves->inodes, &moves->capacity, moves->count + 1,
-                                      sizeof(struct inode *))))
-        return;
-    moves->inodes[moves->count++] = inode;
-    inode->holds++;
 }
 
 void inode_note_move(struct mount *mount, struct inode *inode)
@@ -341,6 +346,8 @@ void inode_converted(struct mount *mount, struct inode *inode, const struct entr
               now->st_ino);
     inode->kind = entry_kind(entry);
     inode->member = entry->member;
+    if (entry->member && S_ISDIR(inode->type))
+        inode->number = entry->member->number;
     inode->keeps_number = numbers_last(mount->store, now->st_dev);
     int unused = entry->member ? forget_backing(mount, inode) : -1;
     if (S_ISREG(inode->type))

@@ -1,5 +1,6 @@
 #include "fs/inode/shown.h"
 
+#include "core/base/error.h"
 #include "core/store/numbers.h"
 
 #include <stdlib.h>
@@ -11,12 +12,13 @@ struct number {
 
 int shown_init(struct mount *mount)
 {
-    return table_init(&mount->numbers);
+    return first_error(table_init(&mount->numbers), table_init(&mount->swapped));
 }
 
 void shown_free(struct mount *mount)
 {
     table_free_notes(&mount->numbers);
+    table_free_notes(&mount->swapped);
 }
 
 static struct number *find(struct mount *mount, struct file_id id)
@@ -59,8 +61,18 @@ void shown_reuse(struct mount *mount, struct file_id id)
 /* Where numbers do not last, the two swap what they are shown as, so that no two are ever equal. */
 void shown_move(struct mount *mount, ino_t shown, struct file_id from, struct file_id to)
 {
-    show_as(mount, from,
-            numbers_last(mount->store, from.device) ? own_number(mount, from)
-                                                    : shown_number(mount, to));
+    bool swaps = !numbers_last(mount->store, from.device);
+    ino_t other = swaps ? shown_number(mount, to) : own_number(mount, from);
+    if (swaps && mount->store->has_birth_times) { /* it may yet get a catalog */
+        (void)table_note(&mount->swapped, shown, 0);
+        (void)table_note(&mount->swapped, other, 0);
+    }
+    show_as(mount, from, other);
     show_as(mount, to, shown);
+}
+
+uint64_t shown_to_keep(struct mount *mount, ino_t shown)
+{
+    assert_locked(&mount->lock);
+    return table_find(&mount->swapped, shown, 0) ? 0 : shown;
 }

@@ -22,6 +22,9 @@ ino_t shown_number(struct mount *mount, struct file_id id);
 /* A file that is shown as `shown` gets another form. */
 void shown_move(struct mount *mount, ino_t shown, struct file_id from, struct file_id to);
 
+/* The number to store with a file that is shown so, or 0 if another may have it next time. */
+uint64_t shown_to_keep(struct mount *mount, ino_t shown);
+
 /* A new file has got this backing number. */
 void shown_reuse(struct mount *mount, struct file_id id);
 

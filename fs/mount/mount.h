@@ -51,6 +51,7 @@ struct mount {
     struct inode *root;
     struct table inodes;   /* by backing device and inode number */
     struct table numbers;  /* inode numbers that are shown as others */
+    struct table swapped;  /* those among them that hold only for this mount */
     struct list idle_dirs; /* with a descriptor that nobody is using, oldest first */
     size_t idle_dir_count;
 

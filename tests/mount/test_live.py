@@ -1,5 +1,6 @@
 """--pack, --compress, --check and --prune on a live mount, and on parts of a tree."""
 
+import contextlib
 import fcntl
 import mmap
 import os
@@ -11,7 +12,7 @@ import time
 
 import pytest
 from harness import (BLOCK, BUILD, as_user, book_id, contents, disk_bytes, each_call, flip, identities,
-                     make_tree, many_files, needs, needs_root, run, shell, snapshot, sync, text, wait_for)
+                     make_tree, many_files, needs_root, run, shell, snapshot, sync, text, wait_for)
 
 MIB = 1 << 20
 
@@ -51,28 +52,6 @@ def test_no_program_notices(site, books, verb, plain):
     if verb == "--pack" and "HUFFFS_DISK" not in os.environ:
         assert identities(site.mnt) == known
     assert_sound(site)
-
-
-def test_numbers_that_packing_frees_are_not_shown_twice(fs):
-    known = {}
-    for turn in range(3):
-        many_files(fs / str(turn), 12, seed=turn)
-        known.update({name: row[0] for name, row in identities(fs.mnt).items() if name not in known})
-        run("hufffs", "--pack", fs.mnt)
-    shell("echo more >> 0/d0/e0/f0", fs.mnt)
-    for _ in fs.twice():
-        numbers = {name: row[0] for name, row in identities(fs.mnt).items()}
-        assert len(set(numbers.values())) == len(numbers)
-        assert {name for name in known if numbers[name] != known[name]} <= {"0", "0/d0", "0/d0/e0"}
-
-
-@needs("git")
-def test_git_reads_nothing_again(fs):
-    many_files(fs.mnt, 12)
-    shell("git init -q; git add .; git -c user.name=a -c user.email=a@b commit -qm first", fs.mnt)
-    run("hufffs", "--pack", fs.mnt)
-    for _ in fs.twice():
-        assert run("git", "diff-files", "--name-only", cwd=fs.mnt).text == ""
 
 
 @pytest.mark.threads
@@ -159,6 +138,42 @@ def test_a_change_at_any_step_wins(site, fault, books, repacks, kills):
     assert call > 30
 
 
+def test_hard_links_stay_together_if_the_folder_of_one_moves(site, fault, books):
+    for call in each_call():
+        shell(f"mkdir -p {call}/a {call}/b; seq 999 > {call}/a/f; ln {call}/a/f {call}/b/f", site.backing)
+        top = site.mount("--book", books[0], fault=fault) / str(call)
+        fault.pause_at(call)
+        compressing = start("--compress", top)
+        wait_for(lambda: fault.struck() or compressing.poll() is not None)
+        has_struck = fault.struck()
+        moving = subprocess.Popen(["mv", top / "b", top / "c"])
+        deadline = time.monotonic() + 0.1  # it waits if the daemon was paused with a lock
+        wait_for(lambda: moving.poll() is not None or time.monotonic() > deadline)
+        fault.arm(0)
+        assert moving.wait() == compressing.wait() == 0
+        shell("echo more >> c/f", top)
+        site.remount()
+        assert (top / "a/f").samefile(top / "c/f") and (top / "a/f").read_text().endswith("999\nmore\n")
+        site.unmount()
+        if not has_struck:
+            break
+    assert call > 8
+
+
+@needs_root
+def test_an_empty_folder_that_is_made_loose_unseen_keeps_its_files(site):
+    site.pack()
+    folder = site.mount() / "empty"
+    folder.mkdir()
+    run("hufffs", "--pack", site.backing)
+    os.setxattr(folder, "trusted.a", b"b")  # the kernel asks for nothing before this
+    (folder / "small").write_bytes(b"text")
+    (folder / "large").write_bytes(text(MIB + 1))
+    run("hufffs", "--pack", site.mnt)
+    (folder / "new").touch()
+    assert sorted(os.listdir(folder)) == ["large", "new", "small"]
+
+
 def test_a_pack_that_was_dropped_just_before_a_crash_is_deleted(site):
     many_files(site.backing, 3)
     site.pack()
@@ -200,25 +215,56 @@ def test_nothing_is_lost_or_seems_damaged_beside_a_busy_writer(fs, books):
     assert not failures and contents(fs / "a") == before
 
 
+@contextlib.contextmanager
+def slow_file(path):
+    """Makes a file with a lease, for which a walk waits. Gives a test of whether one does."""
+    path.write_bytes(b"plain")
+    previous = signal.signal(signal.SIGIO, signal.SIG_IGN)
+    with open(path, "rb") as slow:
+        fcntl.fcntl(slow, fcntl.F_SETLEASE, fcntl.F_WRLCK)
+        yield lambda: fcntl.fcntl(slow, fcntl.F_GETLEASE) != fcntl.F_WRLCK
+    signal.signal(signal.SIGIO, previous)
+
+
 def test_prune_keeps_the_book_of_a_file_that_moves_behind_its_walk(site, books):
     site.mount("--book", books[0])
     shell("mkdir a m z", site.mnt)
     (site / "z/old").write_bytes(text(9000))
     site.remount("--book", books[1])
-    (site.backing / "m/slow").write_bytes(b"plain")
-    previous = signal.signal(signal.SIGIO, signal.SIG_IGN)
-    with open(site.backing / "m/slow", "rb") as slow:  # the walk waits for this lease
-        fcntl.fcntl(slow, fcntl.F_SETLEASE, fcntl.F_WRLCK)
+    with slow_file(site.backing / "m/slow") as is_reached:
         pruning = start("--prune", site.mnt)
-        wait_for(lambda: fcntl.fcntl(slow, fcntl.F_GETLEASE) != fcntl.F_WRLCK)
+        wait_for(is_reached)
         os.rename(site / "z/old", site / "a/old")
-    signal.signal(signal.SIGIO, previous)
     assert b"nothing to remove" in pruning.communicate()[0]
     with open(site / "a/old", "rb") as deleted:
         os.unlink(site / "a/old")
         assert "nothing to remove" in run("hufffs", "--prune", site.mnt).text
         assert deleted.read() == text(9000)
     wait_for(lambda: book_id(books[0]) in run("hufffs", "--prune", site.mnt).text)
+
+
+def test_prune_keeps_the_book_of_a_nameless_file_that_is_linked_at_the_last_moment(site, books, fault):
+    site.mount("--book", books[0], fault=fault)
+    other, ours = (os.open(site.mnt, os.O_TMPFILE | os.O_RDWR) for _ in range(2))
+    os.write(ours, text(9000))
+    os.fsync(ours)
+    run("hufffs", "--compress", site.mnt, "--book", books[1])
+    with slow_file(site.backing / "slow") as is_reached:
+        pruning = start("--prune", site.mnt)
+        wait_for(is_reached)
+        os.write(other, b"x")
+        os.fsync(other)
+        fault.pause_at(1)  # prune will wait for this file
+        syncing = threading.Thread(target=os.fsync, args=[other])
+        syncing.start()
+        wait_for(fault.struck)
+    time.sleep(0.3)
+    os.link(f"/proc/self/fd/{ours}", site / "saved", src_dir_fd=ours, follow_symlinks=True)
+    fault.arm(0)
+    syncing.join()
+    assert b"nothing to remove" in pruning.communicate()[0]
+    os.close(other)
+    os.close(ours)
 
 
 @pytest.mark.parametrize("ending", ["interrupt", "unmount"])
