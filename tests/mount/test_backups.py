@@ -42,6 +42,15 @@ def test_the_copy_is_whole_after_a_new_book(site, prunes, links):
     assert in_copy(site) == files
 
 
+def test_the_copy_gets_another_blob_of_the_same_size_and_mtime(fs):
+    for seed in 1, 2:
+        (fs / "new").write_bytes(noise(999, seed))
+        shell("touch -d @5 new; rm -f f; mv new f", fs.mnt)
+        run("hufffs", "--sync", fs.mnt)
+        back_up(fs)
+    assert in_copy(fs) == {"f": noise(999, 2)}
+
+
 def test_a_copy_by_hard_links_is_whole_after_a_new_book(site, books):
     (site.move_to(site.scratch / "backing").mount("--book", books[0]) / "f").write_bytes(text(9000))
     site.unmount()
