@@ -25,7 +25,7 @@ struct tree_census {
     uint64_t loose_disk;  /* that the files take which compressing would replace */
     uint64_t long_blobs;  /* those of them that have several blocks */
     uint64_t large_files; /* of the third sort */
-    uint64_t kept_disk;   /* that packing would leave to real folders and special files */
+    uint64_t kept_disk;   /* that packing would leave as it is: real folders, and some files */
 };
 
 int census_take(struct tree_census *census);

@@ -5,7 +5,7 @@ import os
 import pty
 
 import pytest
-from harness import disk_bytes, flip, log_text, make_tree, many_files, noise, run, snapshot, text
+from harness import disk_bytes, flip, log_text, make_tree, many_files, noise, run, shell, snapshot, text
 
 MIB = 1 << 20
 
@@ -92,6 +92,14 @@ def test_an_estimate_changes_nothing_and_comes_true(site, verb, key):
     assert report[key] == pytest.approx(disk_bytes(site.backing), rel=0.1)
     again = json.loads(run("hufffs", "--estimate", site.mount().mnt, "--json").text)
     assert again[key] == pytest.approx(disk_bytes(site.backing), rel=0.1)
+
+
+@pytest.mark.parametrize("script", ["truncate -s 1T f; seq 300000 >> f", "seq 300000 > f; ln f $OUT"])
+def test_an_estimate_minds_holes_and_links_from_outside(site, script):
+    shell(f"OUT={site.scratch}/outside; {script}", site.backing)
+    report = json.loads(run("hufffs", "--estimate", site.backing, "--json").text)
+    site.pack()
+    assert report["packed_disk_bytes"] == pytest.approx(disk_bytes(site.backing), rel=0.1, abs=50000)
 
 
 @pytest.mark.parametrize("mounted", [False, True])
