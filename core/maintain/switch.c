@@ -94,7 +94,7 @@ static void keep_identity(const struct planned *file, const struct hold *hold)
         return;
     int fd = entry_open(&blob, O_PATH);
     if (fd >= 0)
-        (void)ctime_store(fd, file->identity, false);
+        (void)ctime_store(fd, file->identity, true);
     fd_close(fd);
     entry_close(&blob);
 }
@@ -152,7 +152,9 @@ static int recode_one(struct work *work, struct planned *file)
                                 &(struct scan){.threads = work->job->threads, .job = work->job});
     }
     if (!error) {
-        (void)ctime_store(hold.entry.blob_fd, file->identity, false);
+        hold_names(work->store); /* nobody is to see a lifted mode */
+        (void)ctime_store(hold.entry.blob_fd, file->identity, true);
+        hold_names_release(work->store);
         work->files++;
     }
     error = first_error(error, hold_release(&hold));

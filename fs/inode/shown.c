@@ -39,14 +39,22 @@ ino_t shown_number(struct mount *mount, struct file_id id)
     return known ? known->shown : own_number(mount, id);
 }
 
-static void show_as(struct mount *mount, struct file_id id, ino_t shown)
+static void forget(struct mount *mount, struct file_id id)
 {
     struct number *known = find(mount, id);
-    if (known) {
+    if (known)
         table_remove(&mount->numbers, &known->by_id);
-        free(known);
-    }
-    if (shown != own_number(mount, id) && (known = malloc(sizeof *known))) {
+    free(known);
+}
+
+/* Where numbers last, a backing number does not tell what its file will show. */
+static void show_as(struct mount *mount, struct file_id id, ino_t shown)
+{
+    bool is_own =
+        shown == own_number(mount, id) && (id.lasting || !numbers_last(mount->store, id.device));
+    struct number *known = is_own ? NULL : malloc(sizeof *known);
+    forget(mount, id);
+    if (known) {
         known->shown = shown;
         table_add(&mount->numbers, &known->by_id, id.device, id.number);
     }
@@ -55,19 +63,26 @@ static void show_as(struct mount *mount, struct file_id id, ino_t shown)
 void shown_reuse(struct mount *mount, struct file_id id)
 {
     if (numbers_last(mount->store, id.device))
-        show_as(mount, id, own_number(mount, id));
+        forget(mount, id);
 }
 
-/* Where numbers do not last, the two swap what they are shown as, so that no two are ever equal. */
-void shown_move(struct mount *mount, ino_t shown, struct file_id from, struct file_id to)
+/* The two swap what they are shown as, so that no two files are ever equal. */
+static void swap(struct mount *mount, ino_t shown, struct file_id from, struct file_id to)
 {
-    bool swaps = !numbers_last(mount->store, from.device);
-    ino_t other = swaps ? shown_number(mount, to) : own_number(mount, from);
-    if (swaps && mount->store->has_birth_times) { /* it may yet get a catalog */
+    ino_t other = shown_number(mount, to);
+    show_as(mount, from, other);
+    if (mount->store->has_birth_times) { /* it may yet get a catalog */
         (void)table_note(&mount->swapped, shown, 0);
         (void)table_note(&mount->swapped, other, 0);
     }
-    show_as(mount, from, other);
+}
+
+void shown_move(struct mount *mount, ino_t shown, struct file_id from, struct file_id to)
+{
+    if (numbers_last(mount->store, from.device))
+        forget(mount, from);
+    else
+        swap(mount, shown, from, to);
     show_as(mount, to, shown);
 }
 

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import time
 
 import pytest
 from harness import BUILD, identities, many_files, needs, noise, run, shell, text, wait_for
@@ -80,3 +81,18 @@ def test_a_file_that_replaces_a_name_during_its_recoding_keeps_its_number(site):
     assert packing.wait() == 0
     site.remount()
     assert (site / "a").stat().st_ino == number != (site / "b").stat().st_ino
+
+
+def test_a_loosened_symlink_that_gets_its_old_backing_number_keeps_showing_it(site, make_disk):
+    make_disk("ext4", site.backing, "-b4096")
+    shell("rmdir lost+found; for n in {1..40}; do ln -s x $n; done; sleep 0.1", site.backing)
+    site.pack()
+    numbers = {path.lstat().st_ino: path for path in site.mount().mnt.iterdir()}
+    for _ in range(9):
+        used = {path.lstat().st_ino for path in site.backing.rglob("*")}
+        os.setxattr(numbers[min(numbers.keys() - used)], "trusted.a", b"b", follow_symlinks=False)
+    assert any((site.backing / name).lstat().st_ino == (site / name).lstat().st_ino for name in site.loose())
+    run("mount", "-i", "-o", "remount", site.mnt)  # the kernel forgets what is not in use
+    time.sleep(0.3)
+    assert {path.lstat().st_ino: path for path in site.mnt.iterdir()} == numbers
+    site.unmount()

@@ -47,6 +47,15 @@ def test_modes_that_lock_the_owner_out(site, nobody):
     assert nobody("echo >> suid; stat -c %a suid; git -C repo show :f") == "755\ntext\n"
 
 
+def test_a_read_only_file_keeps_its_number_and_ctime_when_it_is_recoded(site, nobody):
+    show = "stat -c '%i %z %a' large linked"
+    nobody("true")
+    run(site.scratch / "hufffs", "--pack", site.backing, **as_user())
+    before = nobody(f"seq 300000 > large; seq 99999 > linked; ln linked other; chmod 444 *; {show};"
+                    f"{site.scratch}/hufffs --pack {site.mnt} > /dev/null")
+    assert nobody(show) == before
+
+
 def test_an_ordinary_user_compresses_read_only_files_and_folders(site, nobody):
     shell("mkdir d; echo a > d/f; echo b > none; chmod 444 d/f; chmod 0 none; chmod 555 d",
           site.backing, **as_user())
