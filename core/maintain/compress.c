@@ -54,7 +54,7 @@ int compress_train(struct work *work, size_t sample_bytes, bool for_packs)
     return result;
 }
 
-int compress_changed(struct work *work, uint64_t since_ms)
+static int compress_once(struct work *work, uint64_t since_ms, bool *has_adopted)
 {
     struct plan plan = {work, CONTENT_BLOB, .since_ms = since_ms};
     int error = plan_clear_twins(&plan);
@@ -63,10 +63,18 @@ int compress_changed(struct work *work, uint64_t since_ms)
     if (!error)
         error = migrate(&plan);
     plan_free(&plan);
-    /* The blobs that it took over from an interrupted run may have another book. */
-    if (!error && work->job->failures == 0 && plan.adopted)
-        error = compress_changed(work, 0);
+    *has_adopted = plan.adopted;
     return first_error(error, plan.count > 0);
+}
+
+/* The blobs that it takes over from an interrupted run may have another book. */
+int compress_changed(struct work *work, uint64_t since_ms)
+{
+    bool has_adopted;
+    int result = compress_once(work, since_ms, &has_adopted);
+    if (result >= 0 && work->job->failures == 0 && has_adopted)
+        result = first_error(compress_once(work, 0, &has_adopted), 1);
+    return result;
 }
 
 int compress_tree(struct work *work)

@@ -82,7 +82,9 @@ static int adopt(struct planned *file)
         if ((error = site_open(file, i, &site)))
             break;
         if (site.has_other)
-            error = twin_is_equal(conversion->store, &site.old, &site.other)
+            error = (file->kind == CONTENT_PLAIN
+                         ? twin_is_new_form(conversion->store, &site.old)
+                         : twin_is_equal(conversion->store, &site.old, &site.other))
                         ? conversion_adopt(conversion, &site.other)
                         : -EEXIST;
         site_close(&site);

@@ -10,6 +10,7 @@
  * - An entry that hides a blob is removed, if the note of a rename names just those two (move.c).
  * - A member dies if an equal loose entry hides it, or a later change would look like a conflict.
  *   So does one of a run of packing that was under way, whatever has become of that entry.
+ * - A plain link goes if its file's other links have become a blob, lest a write part them.
  * - A blob that was being recoded in place gets back the mtime that its note holds.
  * - A rename that was to leave a whiteout gets it (whiteout.h).
  *
@@ -126,6 +127,22 @@ static int skip_trouble(void *context, const char *path, int error)
     return 0;
 }
 
+/* After a kill, what is to stay may not be on disk yet. */
+static int sync_once(struct recovery *recovery)
+{
+    int error = recovery->has_synced ? 0 : store_sync(recovery->store);
+    recovery->has_synced = !error;
+    return error;
+}
+
+static int recover_plain(struct recovery *recovery, const struct entry *entry)
+{
+    if (!twin_is_new_form(recovery->store, entry))
+        return move_finish_rename(recovery->store, entry);
+    int error = sync_once(recovery);
+    return error ? error : move_retire(entry);
+}
+
 static int drop_hidden_member(struct recovery *recovery, const struct entry *entry)
 {
     struct store *store = recovery->store;
@@ -133,9 +150,7 @@ static int drop_hidden_member(struct recovery *recovery, const struct entry *ent
     if (twin_find_packed(store, entry, &twin) < 0 ||
         !(twin_is_void(store, entry, &twin) || twin_is_equal(store, entry, &twin)))
         return 0;
-    /* After a kill, the loose entry may not be on disk yet. */
-    int error = recovery->has_synced ? 0 : store_sync(store);
-    recovery->has_synced = !error;
+    int error = sync_once(recovery);
     if (!error && S_ISDIR(twin.status.st_mode))
         return twins_dismiss_unseen(store, entry);
     return error ? error
@@ -150,7 +165,7 @@ static int visit(void *context, const struct entry *entry, const char *path)
     if (entry->member)
         return WALK_SKIP;
     int error =
-        entry_is_blob(entry) ? recover_blob(store, entry, path) : move_finish_rename(store, entry);
+        entry_is_blob(entry) ? recover_blob(store, entry, path) : recover_plain(recovery, entry);
     if (!error)
         error = drop_hidden_member(recovery, entry);
     if (entry_is_blob(entry) && entry->status.st_ino == recovery->noted)

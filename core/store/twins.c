@@ -71,8 +71,13 @@ bool twin_is_new_form(struct store *store, const struct entry *entry)
     struct entry twin;
     if (entry_is_blob(entry) || twin_find(entry, &twin) < 0)
         return false;
-    bool is =
-        entry_is_blob(&twin) && twin.status.st_nlink > 1 && twin_is_equal(store, entry, &twin);
+    const struct stat *old = &entry->status;
+    const struct stat *new = &twin.status;
+    bool is = entry_is_blob(&twin) &&
+              new->st_nlink > old->st_nlink &&new->st_mode == old->st_mode &&new->st_uid ==
+                  old->st_uid &&new->st_gid ==
+                  old->st_gid &&same_time(new->st_mtim, old->st_mtim) &&
+              twin_is_equal(store, entry, &twin);
     entry_close(&twin);
     return is;
 }

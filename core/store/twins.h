@@ -16,7 +16,10 @@ bool twin_is_equal(struct store *store, const struct entry *entry, const struct 
 /* Whether it is a member that was still to replace the entry when packing was cut short. */
 bool twin_is_void(struct store *store, const struct entry *entry, const struct entry *twin);
 
-/* Whether it hides the blob that an interrupted run has made for all the links of its file. */
+/*
+ * Whether it hides an equal blob that other links of its file already show. An interrupted run
+ * leaves that, and the blob then has more names than the entry.
+ */
 bool twin_is_new_form(struct store *store, const struct entry *entry);
 
 /* Whether it has a twin whose mtime shows that no conversion left it. This reads neither. */

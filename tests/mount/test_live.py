@@ -11,8 +11,9 @@ import threading
 import time
 
 import pytest
-from harness import (BLOCK, BUILD, as_user, book_id, contents, disk_bytes, each_call, flip, identities,
-                     make_tree, many_files, needs_root, run, shell, snapshot, sync, text, wait_for)
+from harness import (BLOCK, BUILD, FAULTY, as_user, book_id, clear, contents, disk_bytes, each_call, flip,
+                     identities, make_tree, many_files, needs_root, run, shell, snapshot, sync, text,
+                     wait_for)
 
 MIB = 1 << 20
 
@@ -158,6 +159,29 @@ def test_hard_links_stay_together_if_the_folder_of_one_moves(site, fault, books)
         if not has_struck:
             break
     assert call > 8
+
+
+@pytest.mark.parametrize("verb", ["--compress", "--decompress"])
+def test_hard_links_are_one_file_after_a_kill_and_keep_later_changes(site, fault, books, verb):
+    words = [verb, site.backing, *(["--book", books[0]] if verb == "--compress" else [])]
+    for call in each_call():
+        clear(site.backing)
+        shell("seq 999 > a; ln a b; ln a c", site.backing)
+        if verb == "--decompress":
+            run("hufffs", "--compress", site.backing, "--book", books[0])
+        fault.arm(call)
+        done = run(FAULTY, *words, env=fault.environment, status=None)
+        if done.returncode == 0 or (site.store / "leaving").exists():
+            break
+        shell("chmod 600 a; setfattr -n user.a -v b a", site.mount().mnt)
+        site.unmount()
+        run("hufffs", *words)
+        top = site.backing if verb == "--decompress" else site.mount().mnt
+        assert [((top / name).stat().st_mode, (top / name).stat().st_nlink, os.getxattr(top / name, "user.a"))
+                for name in "abc"] == [(0o100600, 3, b"b")] * 3, call
+        if site.daemon:
+            site.unmount()
+    assert call > 10
 
 
 @needs_root
