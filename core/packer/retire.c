@@ -171,12 +171,10 @@ static struct member *shadow_of(const struct arrival *arrival)
 static int bury(struct round *round)
 {
     struct catalog *catalog = round->run->store->catalog;
-    int error = catalog_sync(catalog);
-    for (size_t i = 0; i < round->count && !error; i++)
+    for (size_t i = 0; i < round->count; i++)
         if (shadow_of(&round->arrivals[i]))
             member_bury(shadow_of(&round->arrivals[i]));
-    if (!error)
-        error = catalog_sync(catalog);
+    int error = catalog_sync(catalog);
     for (size_t i = 0; i < round->count && !error; i++)
         if (shadow_of(&round->arrivals[i]))
             (void)member_set_shadow(shadow_of(&round->arrivals[i]), false);
@@ -193,14 +191,14 @@ static int play(void *context)
         error = revive(round, &round->arrivals[i]);
         (void)job_advance(run->job, 0);
     }
-    if (!error)
-        error = catalog_sync(run->store->catalog);
+    int unsynced = catalog_sync(run->store->catalog);
+    error = first_error(error, unsynced);
     for (size_t i = 0; i < round->count && !error; i++) {
         error = switch_over(round, &round->arrivals[i]);
         (void)job_advance(run->job,
                           round->arrivals[i].folder ? 1 : round->arrivals[i].member->span.size);
     }
-    int unburied = first_error(store_pay_syncs(run->store), bury(round));
+    int unburied = first_error(store_pay_syncs(run->store), unsynced ? unsynced : bury(round));
     run->has_shadows |= unburied < 0;
     return first_error(error, unburied);
 }

@@ -4,12 +4,15 @@ ext4 and xfs write changes of names in order, so no power cut shows these syncs 
 filesystems do not, and POSIX does not promise it.
 """
 
+import contextlib
 import os
+import re
 import shutil
+import subprocess
 
 import pytest
-from harness import (FAULTY, FAULTY_HCZ, HEADER, append, as_user, many_files, needs_root, overwrite, run,
-                     shell, sync, text, wait_for)
+from harness import (BUILD, FAULTY, FAULTY_HCZ, HEADER, append, as_user, clear, many_files, needs_root,
+                     overwrite, run, shell, sync, text, wait_for)
 from test_names import EXCHANGE, rename2
 from test_overlay import rename as rename_leaving_whiteout
 
@@ -294,3 +297,97 @@ def test_a_whiteout(traced, fault):
     assert rename_leaving_whiteout(traced / "d/f", traced / "g") == 0
     expect(fault, "symlinkat .*/whiteout", OURS, "renameat .*/g.hcz", "renameat .*/d/f", "fsync .*/d",
            "unlinkat .*/whiteout")
+
+
+def test_packing_where_syncfs_does_nothing(fs, fault):
+    """The empty folder of our name keeps the command from being sent to the mount."""
+    shell("mkdir -p tree/{d,@hufffs}; echo text > tree/d/f; head -c 9 /dev/zero > tree/d/g.hcz", fs.mnt)
+    hufffs(fault.trace(), "--pack", fs / "tree")
+    expect(fault, "renameat .*/g.hcz", "fsync .*/d", "renameat .*/adopted",
+           "symlinkat .*/d/@hufffs", "fsync .*/d", r"fsync .*\.pack")
+
+
+def test_a_folder_that_is_unpacked_keeps_its_note_until_its_members_are_dead(traced, fault):
+    shell("echo a > d/f; echo b > stays", traced.backing)
+    traced.pack()
+    hufffs(fault.trace(), "--decompress", traced.backing / "d")
+    calls = fault.trace_path.read_text().split(f"unlinkat {traced.backing}/d/@hufffs")[0]
+    assert re.findall(r"(\w+) \S*\.marks$", calls, re.M)[-2:] == ["pwrite64", "fdatasync"]
+
+
+def test_many_folders_are_synced_one_by_one_unless_one_file_is_in_all(traced, fault):
+    shell("for n in {1..40}; do mkdir $n; mkfifo $n/fifo; echo a > $n/f; done", traced.backing)
+    traced.mount(fault=fault)
+    run("hufffs", "--pack", traced.mnt)
+    assert not fault.traced("symlinkat .*/1/@hufffs", "syncfs .*", r"fsync .*\.pack")
+    traced.unmount()
+    shell("echo a > g; for n in {1..40}; do ln g $n; done", traced.backing)
+    run("hufffs", "--compress", traced.mount(fault=fault).mnt)
+    expect(fault, "linkat .*/g.hcz", "syncfs .*", "unlinkat .*/g")
+
+
+@contextlib.contextmanager
+def packing_paused(site, fault, prepare, *patterns):
+    """Pauses a live --pack at the last of these calls, which a first run finds."""
+    def start(call):
+        clear(site.backing)
+        prepare()
+        site.mount(fault=fault)
+        fault.trace().pause_at(call)
+        return subprocess.Popen([BUILD / "hufffs", "--pack", site.mnt])
+
+    assert start(0).wait() == 0
+    lines = enumerate(fault.trace_path.read_text().splitlines(), 1)
+    calls = [next(call for call, line in lines if re.fullmatch(pattern, line)) for pattern in patterns]
+    site.unmount()
+    packing = start(calls[-1])
+    wait_for(fault.struck)
+    fault.trace()
+    try:
+        yield
+    finally:
+        fault.arm(0)
+    assert packing.wait() == 0
+
+
+def two_files(site):
+    return lambda: shell("echo a > f; echo b > g; mkdir d; mkfifo d/fifo", site.backing)
+
+
+def test_a_shadow_dies_for_good_before_its_file_is_deleted(traced, fault):
+    with packing_paused(traced, fault, two_files(traced), r"fsync .*\.pack", MARKS):
+        os.unlink(traced / "f")
+        expect(fault, r"pwrite64 .*\.marks", MARKS, "unlinkat .*/f")
+
+
+def test_the_shadow_of_a_file_that_has_changed_is_buried_for_good(traced, fault):
+    with packing_paused(traced, fault, two_files(traced), r"fsync .*\.pack", MARKS):
+        os.chmod(traced / "f", 0o600)
+    expect(fault, "unlinkat .*/g", r"pwrite64 .*\.marks", MARKS, "unlinkat .*/packing")
+
+
+def test_a_new_member_is_alive_for_good_before_the_old_one_dies(traced, fault):
+    def prepare():
+        two_files(traced)()
+        traced.pack("--effort", "fast")
+
+    with packing_paused(traced, fault, prepare, r"fsync .*\.pack", MARKS):
+        old, new = (path.stem + ".marks" for path in traced.packs())
+        os.unlink(traced / "f")
+        calls = re.findall(r"(\w+) \S*/(\w+\.marks)$", fault.trace_path.read_text(), re.M)
+        assert calls.index(("fdatasync", new)) < calls.index(("pwrite64", old))
+
+
+@pytest.mark.parametrize("command", [["sync", "d"], [BUILD / "hufffs", "--sync", "."]])
+def test_a_sync_waits_for_the_folders_that_packing_has_changed(traced, fault, command):
+    with packing_paused(traced, fault, two_files(traced), "unlinkat .*/g", TOP):
+        syncing = subprocess.Popen(command, cwd=traced.mnt)
+        with pytest.raises(subprocess.TimeoutExpired):
+            syncing.wait(0.5)
+    assert syncing.wait() == 0
+
+
+def test_a_pack_is_dropped_only_once_its_members_are_dead_for_good(traced, fault):
+    with packing_paused(traced, fault, two_files(traced), "unlinkat .*/packing"):
+        shell("rm f g", traced.mnt)
+    expect(fault, r"pwrite64 .*\.marks", MARKS, r"renameat .*\.gone")
