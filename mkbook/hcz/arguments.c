@@ -21,7 +21,7 @@ static const char help[] =
     "FILE lies in. With neither, and on a stream, it writes self-contained blobs.\n"
     "\n"
     "  -c, -z, --compress  compress, which is the default; unlike gzip, -c writes NAME.hcz\n"
-    "  -d, --decompress    decompress; -dc does so to standard output\n"
+    "  -d, --decompress    decompress; with -c, to standard output\n"
     "  --stdout            write to standard output\n"
     "  -i IN, -o OUT       files in place of standard input and standard output\n"
     "  -D, --book BOOK     use this book\n"
