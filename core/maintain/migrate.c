@@ -72,6 +72,13 @@ static int recode(struct work *work, struct planned *file, struct content *sourc
     return error;
 }
 
+static bool can_adopt(const struct planned *file, const struct site *site)
+{
+    struct store *store = file->conversion.store;
+    return file->kind == CONTENT_PLAIN ? twin_is_new_form(store, &site->old)
+                                       : twin_is_equal(store, &site->old, &site->other);
+}
+
 /* If an interrupted run has given one name its new form, the other names get that very file. */
 static int adopt(struct planned *file)
 {
@@ -82,11 +89,7 @@ static int adopt(struct planned *file)
         if ((error = site_open(file, i, &site)))
             break;
         if (site.has_other)
-            error = (file->kind == CONTENT_PLAIN
-                         ? twin_is_new_form(conversion->store, &site.old)
-                         : twin_is_equal(conversion->store, &site.old, &site.other))
-                        ? conversion_adopt(conversion, &site.other)
-                        : -EEXIST;
+            error = can_adopt(file, &site) ? conversion_adopt(conversion, &site.other) : -EEXIST;
         site_close(&site);
     }
     return error;

@@ -28,9 +28,10 @@ static int force_open(const struct entry *entry, int flags)
 {
     struct stat status;
     int path_fd = entry_open(entry, O_PATH);
-    int fd = path_fd < 0 ? path_fd : check_call(fstat(path_fd, &status));
-    if (path_fd >= 0 && fd == 0)
-        fd = same_inode(&status, &entry->status) ? meta_force_open(path_fd, flags) : -E_CHANGED;
+    int error = path_fd < 0 ? path_fd : check_call(fstat(path_fd, &status));
+    if (!error && !same_inode(&status, &entry->status))
+        error = -E_CHANGED;
+    int fd = error ? error : meta_force_open(path_fd, flags);
     fd_close(path_fd);
     return fd;
 }

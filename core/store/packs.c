@@ -33,7 +33,7 @@ int packs_open(struct store *store, bool expected)
         return 0;
     if (error)
         return error == -ENOENT || error == -E_DAMAGED ? -E_NO_PACK : error;
-    if (!numbers_are_at_home(store))
+    if (!store->catalog && !numbers_are_at_home(store))
         catalog->numbered_since = 0;
     store->catalog = catalog;
     return make_reader(store, catalog);

@@ -66,18 +66,19 @@ bool twin_is_equal(struct store *store, const struct entry *entry, const struct 
     return equal;
 }
 
+static bool same_attributes(const struct stat *a, const struct stat *b)
+{
+    return a->st_mode == b->st_mode && a->st_uid == b->st_uid && a->st_gid == b->st_gid &&
+           same_time(a->st_mtim, b->st_mtim);
+}
+
 bool twin_is_new_form(struct store *store, const struct entry *entry)
 {
     struct entry twin;
     if (entry_is_blob(entry) || twin_find(entry, &twin) < 0)
         return false;
-    const struct stat *old = &entry->status;
-    const struct stat *new = &twin.status;
-    bool is = entry_is_blob(&twin) &&
-              new->st_nlink > old->st_nlink &&new->st_mode == old->st_mode &&new->st_uid ==
-                  old->st_uid &&new->st_gid ==
-                  old->st_gid &&same_time(new->st_mtim, old->st_mtim) &&
-              twin_is_equal(store, entry, &twin);
+    bool is = entry_is_blob(&twin) && twin.status.st_nlink > entry->status.st_nlink &&
+              same_attributes(&entry->status, &twin.status) && twin_is_equal(store, entry, &twin);
     entry_close(&twin);
     return is;
 }
