@@ -5,6 +5,7 @@ import ctypes
 import errno
 import mmap
 import os
+import re
 import shutil
 
 import pytest
@@ -36,6 +37,14 @@ def ready(site, disk, fault, books):
 def after_cut(site, disk, name, *how):
     disk.cut(site, *how)
     return (site.mount() / name).read_bytes()
+
+
+def has_closed_all(site):
+    """Whether a mount with -o debug has answered a RELEASE for each OPEN. close() does not wait for it."""
+    log = site.log
+    answered = [number for number in re.findall(r"unique: (\d+), opcode: RELEASE ", log)
+                if f"unique: {number}, success" in log]
+    return len(answered) == log.count("opcode: OPEN ") > 0
 
 
 @pytest.mark.parametrize("call", [os.fsync, os.fdatasync])
@@ -75,8 +84,10 @@ def test_replacing_by_rename_leaves_the_old_or_the_new(ready, disk, name, closes
                                     "(head -c 9 ../new; tail -c +10 ../new) > {}"])
 def test_replacing_by_truncation_leaves_the_old_or_the_new(ready, disk, name, script):
     (ready.scratch / "new").write_bytes(NEW)
+    ready.remount("-o", "debug")
+    disk.set_canary()
     shell(script.format(name), ready.mnt)
-    wait_for(lambda: not [path for path, _ in ready.descriptors() if f"backing/{name}" in path])
+    wait_for(lambda: has_closed_all(ready))
     assert after_cut(ready, disk, name) == NEW
 
 
