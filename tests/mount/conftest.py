@@ -5,10 +5,11 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from _pytest.runner import runtestprotocol
 
 pytest.register_assert_rewrite("harness", "disks", "workloads")
 
-from disks import Disk  # noqa: E402
+from disks import TRIES, Disk, WholeDiskSynced  # noqa: E402
 from harness import Fault, Site, is_mounted, run, text  # noqa: E402
 
 
@@ -35,9 +36,25 @@ def packs_first():
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item, call):
     report = (yield).get_result()
+    report.was_disturbed = bool(call.excinfo and call.excinfo.errisinstance(WholeDiskSynced))
     if report.skipped and os.environ.get("CI") == "true":
         report.outcome = "failed"
         report.longrepr = f"skipped, which CI does not allow: {report.longrepr}"
+
+
+def pytest_runtest_protocol(item, nextitem):
+    """Repeats a test whose only failure is that a sync of the whole disk spoiled its power cut."""
+    if not item.get_closest_marker("syncs"):
+        return None
+    item.ihook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)
+    for _ in range(TRIES):
+        reports = runtestprotocol(item, nextitem=nextitem, log=False)
+        if [report.was_disturbed for report in reports if report.failed] != [True]:
+            break
+    for report in reports:
+        item.ihook.pytest_runtest_logreport(report=report)
+    item.ihook.pytest_runtest_logfinish(nodeid=item.nodeid, location=item.location)
+    return True
 
 
 def temporary_folder(parent):

@@ -9,6 +9,16 @@ from harness import is_mounted, run, wait_for
 
 SHUT_DOWN = 0x8004587D
 CUT_WITH_JOURNAL, CUT = -1, -2  # the first lets changes of names and sizes arrive, but no data
+TRIES = 3  # any program on the machine may call sync() before a cut, but hardly so often in a row
+
+
+class WholeDiskSynced(AssertionError):
+    """The canary, a file that is never synced, has survived a cut. So the cut proves nothing."""
+
+
+def expect_real_cut(canary_is_gone):
+    if not canary_is_gone:
+        raise WholeDiskSynced("something synced the whole disk, so this proves nothing")
 
 
 class Disk:
@@ -67,4 +77,4 @@ class Disk:
     def cut(self, site, how=CUT_WITH_JOURNAL):
         """Cuts the power and brings it back. The canary must have been set since the last full sync."""
         self.shut_down(how)
-        assert self.power_on(site), "something synced the whole disk, so this proves nothing"
+        expect_real_cut(self.power_on(site))

@@ -9,7 +9,7 @@ import re
 import shutil
 
 import pytest
-from disks import CUT
+from disks import CUT, expect_real_cut
 from harness import (BLOCK, BUILD, FAULTY_HCZ, HEADER, append, contents, fails, flip, needs, overwrite, run,
                      shell, sync, text, wait_for)
 from test_damage import block_offset
@@ -155,7 +155,7 @@ def test_an_end_syncs_inner_filesystems_too(site, make_disk, how):
     if site.daemon:
         site.kill()
     run("umount", inner.path)
-    assert outer.power_on(site)
+    expect_real_cut(outer.power_on(site))
     inner.mount()
     assert (site.mount() / "new").read_bytes() == (site / "inner/new").read_bytes() == NEW
 

@@ -7,7 +7,7 @@ import os
 import random
 
 import pytest
-from disks import CUT, CUT_WITH_JOURNAL
+from disks import CUT, CUT_WITH_JOURNAL, TRIES
 from harness import clear, needs
 from workloads import WORKLOADS
 
@@ -48,6 +48,10 @@ def test_nothing_that_was_acknowledged_is_lost(site, disk, fault, books, kind):
         seed = SEED * CUTS + turn
         call = most and chance.randint(1, most)
         print(f"seed {seed}, call {call}")
-        calls, was_real = cut_once(site, disk, fault, kind(site, fault, books, random.Random(seed)), call)
-        assert was_real or kind.syncs_whole_disk, "something synced the whole disk"
+        for _ in range(TRIES):
+            calls, was_real = cut_once(site, disk, fault, kind(site, fault, books, random.Random(seed)), call)
+            if was_real or kind.syncs_whole_disk:
+                break
+        else:
+            pytest.fail("something synced the whole disk each time")
         most = most or calls
