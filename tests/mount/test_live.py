@@ -119,7 +119,8 @@ def test_a_change_at_any_step_wins(site, fault, books, repacks, kills):
         wait_for(lambda: fault.struck() or packing.poll() is not None)
         if not fault.struck():
             break
-        changing = subprocess.Popen(["bash", "-ec", CHANGES], cwd=top)
+        # Popen would wait for its own chdir, which can need an answer from the paused daemon.
+        changing = subprocess.Popen(["env", "-C", top, "bash", "-ec", CHANGES])
         deadline = time.monotonic() + 0.25  # it waits if the daemon was paused with a lock
         wait_for(lambda: changing.poll() is not None or time.monotonic() > deadline)
         fault.arm(call % 3 + 1 if kills and changing.poll() == 0 else 0)
