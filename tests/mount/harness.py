@@ -381,7 +381,13 @@ def clear(folder):
 
 
 def disk_bytes(path):
-    return int(run("du", "-sB1", path).text.split()[0])
+    """du fails if a daemon removes a file under it, so it gets a few tries."""
+    for _ in range(20):
+        done = run("du", "-sB1", path, status=None)
+        if done.returncode == 0:
+            break
+    assert done.returncode == 0, done.errors
+    return int(done.text.split()[0])
 
 
 def many_files(root, count, size=3000, seed=0):
