@@ -66,12 +66,6 @@ bool twin_is_equal(struct store *store, const struct entry *entry, const struct 
     return equal;
 }
 
-static bool same_attributes(const struct stat *a, const struct stat *b)
-{
-    return a->st_mode == b->st_mode && a->st_uid == b->st_uid && a->st_gid == b->st_gid &&
-           same_time(a->st_mtim, b->st_mtim);
-}
-
 bool twin_is_new_form(struct store *store, const struct entry *entry)
 {
     struct entry twin;
